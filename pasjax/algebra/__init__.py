@@ -1,0 +1,1 @@
+"""Finite fields, their Fourier transform, and elimination."""

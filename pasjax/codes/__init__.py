@@ -1,0 +1,1 @@
+"""The code object, constructions, encoders and matrix files."""

@@ -1,0 +1,1 @@
+"""Belief propagation: one contract, an XLA kernel and a CPU kernel."""

@@ -1,0 +1,1 @@
+"""Optimisation of constellations and code ensembles."""

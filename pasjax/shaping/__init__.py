@@ -1,0 +1,1 @@
+"""Maxwell-Boltzmann distributions, compositions and matchers."""

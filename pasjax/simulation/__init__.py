@@ -1,0 +1,1 @@
+"""Monte Carlo: stop rules, intervals, the result store and executors."""

@@ -1,0 +1,1 @@
+"""Argument checks, text files, the disk cache and native builds."""

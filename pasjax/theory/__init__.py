@@ -1,0 +1,1 @@
+"""Mutual information, required SNR and finite-length limits."""
