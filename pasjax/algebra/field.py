@@ -1,0 +1,127 @@
+"""Finite fields as lookup tables: F_2, F_p for odd primes and GF(2^m)."""
+
+import functools
+import numbers
+from dataclasses import dataclass
+
+import numpy as np
+
+from pasjax.support.checks import MAX_PRIME, is_prime
+
+# The primitive polynomials that coding tables and published matrices use.
+DEFAULT_POLYNOMIALS = {4: 0x7, 8: 0xB, 16: 0x13, 32: 0x25, 64: 0x43, 128: 0x89, 256: 0x11D}
+
+
+def is_field_size(q: object) -> bool:
+    return isinstance(q, numbers.Integral) and (
+        int(q) in DEFAULT_POLYNOMIALS or (int(q) <= MAX_PRIME and is_prime(int(q)))
+    )
+
+
+@dataclass(frozen=True)
+class Field:
+    """The field of ``q`` elements, which are the integers 0 to q − 1.
+
+    ``q`` is a prime up to 61 or a power of two up to 256. An element of GF(2^m), like
+    ``polynomial``, has the coefficient of x^i in bit i. Any irreducible polynomial of degree m
+    serves; the default is a primitive one. A prime field has no polynomial.
+
+    The tables are read-only int32 NumPy arrays.
+
+    >>> int(Field(7).mul_table[3, 5])
+    1
+    >>> field = Field(8)
+    >>> bin(field.polynomial), int(field.mul_table[0b010, 0b100])
+    ('0b1011', 3)
+    """
+
+    q: int
+    polynomial: int | None = None
+
+    def __post_init__(self) -> None:
+        if not is_field_size(self.q):
+            raise ValueError(
+                f"q must be a prime up to {MAX_PRIME} or a power of two up to 256; got {self.q!r}."
+            )
+        object.__setattr__(self, "q", int(self.q))
+        object.__setattr__(self, "polynomial", _checked_polynomial(self.q, self.polynomial))
+
+    @property
+    def characteristic(self) -> int:
+        return self.q if self.q % 2 else 2
+
+    @property
+    def degree(self) -> int:
+        """m for GF(2^m), and 1 for a prime field."""
+        return 1 if self.q % 2 else self.q.bit_length() - 1
+
+    @property
+    def add_table(self) -> np.ndarray:
+        """``[q, q]``, a + b."""
+        return _tables(self.q, self.polynomial)[0]
+
+    @property
+    def mul_table(self) -> np.ndarray:
+        """``[q, q]``, a · b."""
+        return _tables(self.q, self.polynomial)[1]
+
+    @property
+    def negative_table(self) -> np.ndarray:
+        """``[q]``, −a."""
+        return _tables(self.q, self.polynomial)[2]
+
+    @property
+    def inverse_table(self) -> np.ndarray:
+        """``[q]``, 1 / a, with 0 in place of 1 / 0."""
+        return _tables(self.q, self.polynomial)[3]
+
+    def powers_of_x(self) -> np.ndarray:
+        """``[q − 1]``, α^e for α = x, in GF(2^m) with a primitive polynomial."""
+        if self.polynomial is None:
+            raise ValueError(f"powers of α = x need GF(2^m) with m at least 2; got {self}.")
+        powers = np.ones(self.q - 1, np.int32)
+        for exponent in range(1, self.q - 1):
+            powers[exponent] = self.mul_table[2, powers[exponent - 1]]
+        if np.count_nonzero(powers == 1) > 1:
+            raise ValueError(
+                f"powers of α = x need a primitive polynomial; got {self.polynomial:#x}."
+            )
+        return powers
+
+    def __str__(self) -> str:
+        return f"F_{self.q}" if self.degree == 1 else f"GF({self.q})"
+
+
+def _checked_polynomial(q: int, polynomial: object) -> int | None:
+    if polynomial is None:
+        return DEFAULT_POLYNOMIALS.get(q)
+    if q not in DEFAULT_POLYNOMIALS:
+        raise ValueError(f"polynomial applies to GF(2^m) only, not to F_{q}; got {polynomial!r}.")
+    if not isinstance(polynomial, numbers.Integral) or not q <= int(polynomial) < 2 * q:
+        raise ValueError(
+            f"polynomial for GF({q}) must be an integer from {q} to {2 * q - 1}, with the "
+            f"coefficient of x^i in bit i; got {polynomial!r}."
+        )
+    value = int(polynomial)
+    has_zero_divisors = not _tables(q, value)[1][1:, 1:].all()
+    if has_zero_divisors:
+        raise ValueError(f"polynomial must be irreducible over F_2; got {value} ({value:#b}).")
+    return value
+
+
+@functools.cache
+def _tables(q: int, polynomial: int | None) -> tuple[np.ndarray, ...]:
+    elements = np.arange(q, dtype=np.int32)
+    if polynomial is None:
+        sums, products = np.add.outer(elements, elements) % q, np.outer(elements, elements) % q
+    else:
+        sums = np.bitwise_xor.outer(elements, elements)
+        products, shifted = np.zeros_like(sums), elements
+        for bit in range(q.bit_length() - 1):
+            products ^= np.outer(shifted, (elements >> bit) & 1)
+            shifted = np.where(2 * shifted >= q, (2 * shifted) ^ polynomial, 2 * shifted)
+    negatives, inverses = (sums == 0).argmax(axis=1), (products == 1).argmax(axis=1)
+    tables = tuple(table.astype(np.int32) for table in (sums, products, negatives, inverses))
+    for table in tables:
+        table.setflags(write=False)
+    return tables
