@@ -1,0 +1,192 @@
+"""The code object: a sparse parity-check matrix over a finite field, with its encoder."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from pasjax.algebra.field import Field
+from pasjax.codes.entries import check_punctured, check_shape, matrix_entries, sorted_entries
+from pasjax.support.cache import digest
+
+# Reading, describing and writing a code need no JAX, so it loads with the first word.
+if TYPE_CHECKING:
+    import jax
+
+    from pasjax.codes.planning import EncoderPlan
+    from pasjax.codes.sweep import Sweep
+
+Columns = Sequence[int] | np.ndarray
+
+
+class Code:
+    """The linear code {x : H x = 0} of a parity-check matrix H over the field of ``q`` elements.
+
+    H may have redundant rows. The encoder is systematic: it copies the message to
+    ``information_positions``, which are the first k columns whenever the others can be parity.
+    It is planned on first use. Codes are immutable, and equal if field, matrix and puncturing are.
+
+    Args:
+        matrix: ``[m, n]`` integers from 0 to q − 1, dense or SciPy sparse.
+        q: a prime up to 61 or a power of two up to 256.
+        polynomial: for GF(2^m), as in :class:`Field`. An array of the galois package brings its own.
+        punctured: the numbers, from 0, of the columns that are not sent.
+
+    Attributes:
+        field, m, n: the field and the shape of H.
+        rows, columns, coefficients: int32 ``[edges]``, the non-zero entries by row, then column.
+        punctured: sorted int32 column numbers.
+
+    >>> code = Code([[1, 2, 1, 0], [3, 0, 4, 1]], q=5)
+    >>> code.n, code.k, code.girth
+    (4, 2, 4)
+    >>> word = code.encode([1, 3])
+    >>> word.tolist(), code.syndrome(word).tolist()
+    ([1, 3, 3, 0], [0, 0])
+    """
+
+    field: Field
+    m: int
+    n: int
+    rows: np.ndarray
+    columns: np.ndarray
+    coefficients: np.ndarray
+    punctured: np.ndarray
+
+    def __init__(
+        self, matrix: Any, q: int, *, polynomial: int | None = None, punctured: Columns = ()
+    ) -> None:
+        field = Field(q, polynomial)
+        if polynomial is None and field.degree > 1 and hasattr(type(matrix), "irreducible_poly"):
+            field = Field(q, int(type(matrix).irreducible_poly))
+        shape, rows, columns, coefficients = matrix_entries(matrix)
+        vars(self).update(
+            vars(self.from_edges(field, shape, rows, columns, coefficients, punctured))
+        )
+
+    @classmethod
+    def from_edges(
+        cls,
+        field: Field,
+        shape: tuple[int, int],
+        rows: Any,
+        columns: Any,
+        coefficients: Any,
+        punctured: Columns = (),
+    ) -> Self:
+        """The code whose ``[m, n]`` matrix has these entries, given in any order.
+
+        >>> Code.from_edges(Field(3), (1, 3), [0, 0], [2, 0], [1, 2]).to_dense().tolist()
+        [[2, 0, 1]]
+        """
+        if not isinstance(field, Field):
+            raise ValueError(f"field must be a Field; got {field!r}.")
+        m, n = check_shape(shape)
+        rows, columns, coefficients = sorted_entries(field.q, (m, n), rows, columns, coefficients)
+        code = object.__new__(cls)
+        vars(code).update(
+            field=field,
+            m=m,
+            n=n,
+            rows=_read_only(rows),
+            columns=_read_only(columns),
+            coefficients=_read_only(coefficients),
+            punctured=_read_only(check_punctured(punctured, n)),
+        )
+        return code
+
+    @property
+    def q(self) -> int:
+        """The size of the field."""
+        return self.field.q
+
+    @property
+    def edges(self) -> int:
+        """The number of non-zero entries of H."""
+        return self.rows.size
+
+    @property
+    def k(self) -> int:
+        """The number of information symbols, n − rank H."""
+        return self.information_positions.size
+
+    @cached_property
+    def information_positions(self) -> np.ndarray:
+        """Sorted int32 ``[k]``, where a codeword holds its message."""
+        return _read_only(self._plan.information_positions)
+
+    @cached_property
+    def parity_positions(self) -> np.ndarray:
+        """Sorted int32 ``[n − k]``, the other columns."""
+        return _read_only(np.delete(np.arange(self.n, dtype=np.int32), self.information_positions))
+
+    @cached_property
+    def girth(self) -> int | None:
+        """The length of the shortest cycle of the Tanner graph, or None if it has no cycle."""
+        from pasjax.codes.girth import tanner_girth
+
+        return tanner_girth(self.m, self.n, self.rows, self.columns)
+
+    def encode(self, message: Any) -> "jax.Array":
+        """Map symbols ``[..., k]`` to int32 codewords ``[..., n]``, punctured columns included.
+
+        Works inside ``jit`` and ``vmap``, where the range of the symbols cannot be checked.
+        """
+        from pasjax.codes.encoding import check_symbols, encode
+
+        return encode(self.field, self._plan, check_symbols("message", message, self.k, self.q))
+
+    def syndrome(self, word: Any) -> "jax.Array":
+        """Map words ``[..., n]`` to int32 H x ``[..., m]``; works inside ``jit`` and ``vmap``."""
+        from pasjax.codes.encoding import check_symbols, evaluate
+
+        return evaluate(self.field, self._checks, check_symbols("word", word, self.n, self.q))
+
+    def to_dense(self) -> np.ndarray:
+        """H as uint8 ``[m, n]``, for up to 2^30 entries."""
+        if self.m * self.n > 2**30:
+            raise ValueError(f"a dense matrix may have 2^30 entries; got {self.m} × {self.n}.")
+        matrix = np.zeros((self.m, self.n), np.uint8)
+        matrix[self.rows, self.columns] = self.coefficients
+        return matrix
+
+    def fingerprint(self) -> str:
+        """A hash of field, matrix and puncturing."""
+        return digest(self.q, self.field.polynomial, self.m, self.n, *self._arrays())
+
+    @cached_property
+    def _plan(self) -> "EncoderPlan":
+        from pasjax.codes.planning import plan_encoder
+
+        return plan_encoder(self)
+
+    @cached_property
+    def _checks(self) -> "Sweep":
+        from pasjax.codes.sweep import plan_products
+
+        return plan_products(self.field, self.m, self.n, self.rows, self.columns, self.coefficients)
+
+    def _arrays(self) -> tuple[np.ndarray, ...]:
+        return self.rows, self.columns, self.coefficients, self.punctured
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"a Code is immutable; cannot set {name}.")
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for name, value in state.items():
+            vars(self)[name] = _read_only(value) if isinstance(value, np.ndarray) else value
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Code) and self.fingerprint() == other.fingerprint()
+
+    def __hash__(self) -> int:
+        return int(self.fingerprint(), 16)
+
+    def __repr__(self) -> str:
+        return f"<Code over {self.field}: n={self.n}, m={self.m}, edges={self.edges}>"
+
+
+def _read_only(array: np.ndarray) -> np.ndarray:
+    array.setflags(write=False)
+    return array

@@ -1,0 +1,97 @@
+"""Checks on the entries of a parity-check matrix, and the limits on its size."""
+
+from typing import Any
+
+import numpy as np
+
+from pasjax.support.checks import MAX_LENGTH, check_integer
+
+MAX_EDGES = 5_000_000
+
+
+def check_shape(shape: Any) -> tuple[int, int]:
+    if np.ndim(shape) != 1 or len(shape) != 2:
+        raise ValueError(f"matrix must have two dimensions, (m, n); got shape {shape}.")
+    return (
+        check_integer("m, the number of rows,", shape[0], 1, MAX_LENGTH),
+        check_integer("n, the number of columns,", shape[1], 1, MAX_LENGTH),
+    )
+
+
+def check_edge_count(edges: int) -> None:
+    if not 1 <= edges <= MAX_EDGES:
+        raise ValueError(f"matrix must have 1 to {MAX_EDGES:,} non-zero entries; got {edges:,}.")
+
+
+def check_indices(name: str, values: Any, count: int) -> np.ndarray:
+    """Return ``values``, whole numbers from 0 to ``count`` − 1, as a new int32 array."""
+    array = np.asarray(values)
+    rule = f"{name} must hold integers from 0 to {count - 1}"
+    if array.dtype.kind not in "biuf":
+        raise ValueError(f"{rule}; got an array of {array.dtype}.")
+    valid = (array >= 0) & (array < count)
+    if array.dtype.kind == "f":
+        valid &= array == np.floor(array)
+    if not valid.all():
+        raise ValueError(f"{rule}; got {array[~valid].flat[0]}.")
+    return array.astype(np.int32)
+
+
+def matrix_entries(matrix: Any) -> tuple[tuple[int, int], np.ndarray, np.ndarray, np.ndarray]:
+    """The shape, and the rows, columns and values of the entries, of a dense or sparse matrix."""
+    if hasattr(matrix, "tocoo"):
+        shape = check_shape(matrix.shape)
+        check_edge_count(matrix.nnz)
+        entries = matrix.tocoo()
+        return shape, entries.row, entries.col, entries.data
+    try:
+        dense = np.asarray(matrix)
+    except ValueError:
+        raise ValueError("matrix must have rows of one length; got ragged rows.") from None
+    if dense.dtype.kind not in "biuf":
+        raise ValueError(
+            "matrix must be an array of integers or a SciPy sparse matrix (read_code reads "
+            f"files); got {type(matrix).__name__} of {dense.dtype}."
+        )
+    shape = check_shape(dense.shape)
+    check_edge_count(int(np.count_nonzero(dense)))
+    rows, columns = np.nonzero(dense)
+    return shape, rows, columns, dense[rows, columns]
+
+
+def sorted_entries(
+    q: int, shape: tuple[int, int], rows: Any, columns: Any, coefficients: Any
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Validate entries, drop zeros and sort by row and then by column."""
+    shapes = [np.shape(array) for array in (rows, columns, coefficients)]
+    if len(set(shapes)) != 1 or len(shapes[0]) != 1:
+        raise ValueError(
+            f"rows, columns and coefficients must be vectors of one length; got shapes {shapes}."
+        )
+    check_edge_count(int(np.count_nonzero(coefficients)))
+    rows = check_indices("rows", rows, shape[0])
+    columns = check_indices("columns", columns, shape[1])
+    coefficients = check_indices(f"a matrix over a field of {q} elements", coefficients, q)
+    places = rows.astype(np.int64) * shape[1] + columns
+    order = np.argsort(places, kind="stable")
+    order = order[coefficients[order] != 0]
+    repeats = order[1:][np.diff(places[order]) == 0]
+    if repeats.size:
+        raise ValueError(
+            f"matrix must give each entry once; got row {rows[repeats[0]]}, "
+            f"column {columns[repeats[0]]} twice."
+        )
+    return rows[order], columns[order], coefficients[order]
+
+
+def check_punctured(punctured: Any, n: int) -> np.ndarray:
+    columns = np.asarray(sorted(punctured) if isinstance(punctured, set) else punctured)
+    if columns.ndim != 1 or columns.dtype.kind == "b":
+        raise ValueError(
+            "punctured must be a list of column numbers, not a mask or a count; "
+            f"got shape {columns.shape} of {columns.dtype}."
+        )
+    columns = np.unique(check_indices("punctured", columns, n))
+    if columns.size == n:
+        raise ValueError(f"punctured must leave a column to send; got all {n}.")
+    return columns
