@@ -1,0 +1,64 @@
+"""One formula for both NumPy and JAX.
+
+Concrete values are computed with NumPy in float64, which needs no compilation. Under ``jit``,
+``grad`` or ``vmap`` the same lines run in JAX, at the precision that the caller has enabled.
+"""
+
+import sys
+from collections.abc import Callable
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+# A number, a NumPy array, a JAX array or a tracer.
+Array = Any
+
+
+def is_traced(*values: Any) -> bool:
+    jax = sys.modules.get("jax")  # nothing is traced before JAX has been imported
+    return jax is not None and any(
+        isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values)
+    )
+
+
+def namespace(*values: Any) -> ModuleType:
+    """``jax.numpy`` if any leaf of ``values`` is being traced, and otherwise ``numpy``."""
+    return sys.modules["jax"].numpy if is_traced(*values) else np
+
+
+def finite_array(name: str, value: Any, allow_complex: bool = False) -> Array:
+    """Return a tracer as it is, and anything else as a checked float64 or complex128 array."""
+    if is_traced(value):
+        return namespace(value).asarray(value) * 1.0
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise ValueError(f"{name} must be a rectangular array of numbers.") from None
+    if array.dtype.kind not in ("iufc" if allow_complex else "iuf"):
+        raise ValueError(f"{name} must hold {'' if allow_complex else 'real '}numbers.")
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} must be finite; got {array[~np.isfinite(array)].flat[0]}.")
+    return array.astype(complex if array.dtype.kind == "c" else float)
+
+
+def probabilities(name: str, value: Any) -> Array:
+    """Check a distribution over all its axes, and repair the sum of one rounded in print."""
+    pmf = finite_array(name, value)
+    if is_traced(pmf):
+        return pmf
+    if (pmf < 0).any():
+        raise ValueError(f"{name} must not be negative; got {pmf.min():g}.")
+    if abs(pmf.sum() - 1) > 5e-3:
+        raise ValueError(f"{name} must sum to 1; got a sum of {pmf.sum():g}.")
+    return pmf if abs(pmf.sum() - 1) < 1e-12 else pmf / pmf.sum()
+
+
+def map_elements(function: Callable[[Array], Array], values: Array, xp: ModuleType) -> Array:
+    """Apply a function of one scalar to each element of ``values`` in turn."""
+    if xp is np:
+        return np.reshape([function(value) for value in np.ravel(values)], np.shape(values))[()]
+    values = xp.asarray(values)
+    if values.ndim == 0:
+        return function(values)
+    return sys.modules["jax"].lax.map(function, values.ravel()).reshape(values.shape)
