@@ -1,0 +1,206 @@
+"""Achievable rates on the AWGN channel, and the SNR that a rate needs.
+
+Rates are in bit per real dimension. SNR is mean signal power over noise power, so the scale of
+a constellation does not matter. Concrete arguments give NumPy float64. Under ``jit``, ``grad``
+or ``vmap`` the functions run in JAX, in float32 unless the caller has enabled float64.
+"""
+
+from types import ModuleType
+
+import numpy as np
+
+from pasjax.modulation.cqam import Cqam
+from pasjax.modulation.priors import prior_entropy
+from pasjax.support.arrays import Array, finite_array, map_elements, namespace, probabilities
+from pasjax.support.checks import check_choice
+from pasjax.theory.capacity import check_snr_db, invert_rate
+from pasjax.theory.quadrature import DEFAULT_ORDER, mean_log_mixture
+
+METRICS = ("joint", "symbolwise")
+MAX_POINTS = 4096
+
+
+def check_metric(metric: str) -> str:
+    return check_choice("metric", str(metric).lower().replace("-wise", "wise"), METRICS)
+
+
+def flat_constellation(points: Array, pmf: Array | None) -> tuple[Array, Array]:
+    """Check points and their prior, which is uniform if None, and flatten both."""
+    points = finite_array("points", points, allow_complex=True)
+    if not 1 <= points.size <= MAX_POINTS:
+        raise ValueError(f"points must hold from 1 to {MAX_POINTS} values; got {points.size}.")
+    pmf = np.full(points.shape, 1 / points.size) if pmf is None else probabilities("pmf", pmf)
+    if pmf.shape != points.shape:
+        raise ValueError(f"pmf must have the shape of points, {points.shape}; got {pmf.shape}.")
+    if namespace(points, pmf) is np and not (points * pmf).any():
+        raise ValueError("points must have a mean power above 0 under pmf.")
+    return points.ravel(), pmf.ravel()
+
+
+def _dimensions(points: Array) -> int:
+    return 2 if points.dtype.kind == "c" else 1
+
+
+def _in_noise_units(points: Array, pmf: Array, snr_db: Array, xp: ModuleType) -> Array:
+    """Scale the points so that the noise has unit variance in each real dimension."""
+    power = (pmf * (points.real**2 + points.imag**2)).sum()
+    return points * xp.sqrt(_dimensions(points) * 10 ** (snr_db / 10) / power)
+
+
+def _log_likelihood(points: Array) -> float:
+    """E log2 exp(−|Z|² / 2): what :func:`mean_log_mixture` gives for the sent point alone."""
+    return -_dimensions(points) / (2 * np.log(2))
+
+
+def mutual_information(
+    points: Array, pmf: Array | None, snr_db: Array, *, order: int = DEFAULT_ORDER
+) -> Array:
+    """I(X;Y) in bit per real dimension, by Gauss-Hermite quadrature. Differentiable.
+
+    For a :class:`Cqam`, :func:`cqam_rate` gives the same number p times faster.
+
+    Args:
+        points: real or complex, of any shape, at most 4096. Complex ones take two dimensions.
+        pmf: their probabilities, of the same shape; None for equal ones.
+        snr_db: of any shape, which the result takes.
+        order: quadrature nodes in each real dimension.
+
+    >>> print(f"{mutual_information([-1, 1], None, snr_db=0.0):.4f}")
+    0.4859
+    """
+    points, pmf = flat_constellation(points, pmf)
+    xp = namespace(points, pmf, snr_db)
+
+    def at(snr_db: Array) -> Array:
+        x = _in_noise_units(points, pmf, snr_db, xp)
+        output = mean_log_mixture(x[:, None] - x[None, :], pmf[None, :], order, xp)
+        return (pmf * (_log_likelihood(x) - output)).sum() / _dimensions(x)
+
+    return map_elements(at, check_snr_db(snr_db), xp)
+
+
+def required_snr_db(
+    points: Array, pmf: Array | None, rate: Array, *, order: int = DEFAULT_ORDER
+) -> Array:
+    """The SNR in dB at which :func:`mutual_information` equals ``rate``, of any shape.
+
+    It is differentiable through the root. A rate that cannot be reached raises a ValueError,
+    or gives infinity when traced.
+
+    >>> print(f"{required_snr_db([-1, 1], None, rate=0.5):.3f}")
+    0.187
+    """
+    points, pmf = flat_constellation(points, pmf)
+    return invert_rate(
+        lambda snr_db: mutual_information(points, pmf, snr_db, order=order),
+        rate,
+        prior_entropy(pmf) / _dimensions(points),
+        namespace(points, pmf, rate),
+    )
+
+
+def cqam_rate(
+    constellation: Cqam, snr_db: Array, metric: str = "joint", *, order: int = DEFAULT_ORDER
+) -> Array:
+    """The achievable rate of a CQAM in bit per real dimension. Differentiable.
+
+    By circular symmetry one point of each shell is enough: p terms in place of p².
+
+    Args:
+        snr_db: of any shape, which the result takes.
+        metric: "joint" is I(X;Y), which needs the demapper in the decoding loop. "symbolwise"
+            is I(shell; Y) + I(phase; Y), for a decoder that gets each symbol's marginal once.
+        order: quadrature nodes in each real dimension.
+
+    >>> from pasjax.modulation.cqam import stretched_cqam
+    >>> paper = stretched_cqam(7, rho_max=4.8, beta=0.76, nu=0.115)
+    >>> cqam_rate(paper, [10.0, 15.0]).round(3)
+    array([1.72 , 2.375])
+    """
+    metric = check_metric(metric)
+    xp = namespace(constellation, snr_db)
+    points, pmf, p = constellation.points, constellation.pmf, constellation.p
+    shell_pmf = xp.asarray(constellation.shell_pmf)
+
+    def at(snr_db: Array) -> Array:
+        x = _in_noise_units(points, pmf, snr_db, xp)
+        sent = x[:, :1]
+        output = mean_log_mixture(sent - x.reshape(1, -1), pmf.reshape(1, -1), order, xp)
+        if metric == "joint":
+            return (shell_pmf * (_log_likelihood(x) - output)).sum() / 2
+        given_shell = mean_log_mixture(sent - x, xp.full((1, p), 1 / p), order, xp)
+        given_phase = mean_log_mixture(sent - sent.T, shell_pmf[None, :], order, xp)
+        return (shell_pmf * (given_shell + given_phase - 2 * output)).sum() / 2
+
+    return map_elements(at, check_snr_db(snr_db), xp)
+
+
+def cqam_required_snr_db(
+    constellation: Cqam, rate: Array, metric: str = "joint", *, order: int = DEFAULT_ORDER
+) -> Array:
+    """The SNR in dB at which :func:`cqam_rate` equals ``rate``; see :func:`required_snr_db`.
+
+    >>> from pasjax.modulation.cqam import stretched_cqam
+    >>> paper = stretched_cqam(7, rho_max=4.8, beta=0.76, nu=0.115)
+    >>> print(f"{cqam_required_snr_db(paper, rate=1.8716):.2f}")
+    11.03
+    """
+    return invert_rate(
+        lambda snr_db: cqam_rate(constellation, snr_db, metric, order=order),
+        rate,
+        (prior_entropy(constellation.shell_pmf) + np.log2(constellation.p)) / 2,
+        namespace(constellation, rate),
+    )
+
+
+def bit_metric_rate(
+    points: Array, bits: Array, pmf: Array | None, snr_db: Array, *, order: int = DEFAULT_ORDER
+) -> Array:
+    """max(0, H(X) − Σ H(bit | Y)) in bit per real dimension: what binary PAS can reach.
+
+    Args:
+        points, pmf, snr_db, order: as for :func:`mutual_information`.
+        bits: ``[points, m]``, a distinct label of zeros and ones for each point; not traced.
+
+    >>> from pasjax.modulation.ask import gray_ask
+    >>> print(f"{bit_metric_rate(*gray_ask(4), None, snr_db=10.0):.3f}")
+    1.582
+    """
+    points, pmf = flat_constellation(points, pmf)
+    xp, bits = namespace(points, pmf, snr_db), np.asarray(bits)
+    is_table = bits.ndim == 2 and len(bits) == len(points) and np.isin(bits, (0, 1)).all()
+    if not is_table or len(np.unique(bits, axis=0)) < len(bits):
+        raise ValueError(
+            f"bits must have shape [{len(points)}, m], with distinct rows of zeros and ones; "
+            f"got shape {bits.shape}."
+        )
+
+    def at(snr_db: Array) -> Array:
+        x = _in_noise_units(points, pmf, snr_db, xp)
+        offsets = x[:, None] - x[None, :]
+        output = mean_log_mixture(offsets, pmf[None, :], order, xp)
+        doubt = sum(
+            output - mean_log_mixture(offsets, pmf[None, :] * (bit[:, None] == bit), order, xp)
+            for bit in bits.T
+        )
+        return xp.maximum(prior_entropy(pmf) - (pmf * doubt).sum(), 0) / _dimensions(x)
+
+    return map_elements(at, check_snr_db(snr_db), xp)
+
+
+def bit_metric_required_snr_db(
+    points: Array, bits: Array, pmf: Array | None, rate: Array, *, order: int = DEFAULT_ORDER
+) -> Array:
+    """The SNR in dB at which :func:`bit_metric_rate` equals ``rate``, of any shape.
+
+    >>> from pasjax.modulation.ask import gray_ask
+    >>> print(f"{bit_metric_required_snr_db(*gray_ask(8), None, rate=2.0):.2f}")
+    12.72
+    """
+    points, pmf = flat_constellation(points, pmf)
+    return invert_rate(
+        lambda snr_db: bit_metric_rate(points, bits, pmf, snr_db, order=order),
+        rate,
+        prior_entropy(pmf) / _dimensions(points),
+        namespace(points, pmf, rate),
+    )
