@@ -163,9 +163,9 @@ class Code:
 
     @cached_property
     def _checks(self) -> "Sweep":
-        from pasjax.codes.sweep import plan_products
+        from pasjax.codes.sweep import Terms, plan_products
 
-        return plan_products(self.field, self.m, self.n, self.rows, self.columns, self.coefficients)
+        return plan_products(self.m, self.n, Terms(self.rows, self.columns, self.coefficients))
 
     def _arrays(self) -> tuple[np.ndarray, ...]:
         return self.rows, self.columns, self.coefficients, self.punctured
