@@ -1,0 +1,102 @@
+"""The constant-composition matcher: an arithmetic decoder driven by the source bits."""
+
+import dataclasses
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from pasjax.shaping.distributions import check_vector
+from pasjax.shaping.intervals import WINDOW_BITS, IntervalMatcher, stream_masks
+from pasjax.support.checks import MAX_LENGTH, check_integer
+
+_LEAST_WIDTH = 1 << WINDOW_BITS
+# The narrowest final interval is at most 28 bits finer than the messages, at the longest length.
+_SPARE_BITS = 32
+
+
+def _floor_log2_of_product(factors: np.ndarray) -> int:
+    """By IEEE multiplications in a fixed order, which unlike logarithms agree on all machines."""
+    exponent = 0
+    while True:
+        factors, exponents = np.frexp(factors)
+        exponent += int(exponents.sum())
+        if factors.size == 1:
+            return exponent - 1
+        factors = np.append(factors, [1.0] * (factors.size % 2))
+        factors = factors[0::2] * factors[1::2]
+
+
+def composition_bits(composition: Sequence[int] | np.ndarray) -> int:
+    """The most bits for which no final interval can hold two messages."""
+    length = int(sum(composition))
+    if max(composition) == length:
+        return 0
+    if max(composition) == length - 1 and length.bit_count() == 1:
+        return length.bit_length() - 1  # every cut is exact
+    left = np.arange(1.0, length + 1)
+    repeats = np.concatenate([np.arange(1.0, count + 1) for count in composition])
+    # Rounding a part's unit up widens the interval by at most this factor.
+    widening = 1 + (left - 1) / _LEAST_WIDTH
+    rounding_margin = 1 - 2.0**-32
+    return _floor_log2_of_product(np.append(left / repeats / widening, rounding_margin))
+
+
+@dataclasses.dataclass(frozen=True)
+class ConstantCompositionMatcher(IntervalMatcher):
+    """Sends symbol ``s`` exactly ``composition[s]`` times in every block.
+
+    ``input_bits`` is ⌊log2 multinomial⌋, less at most 2 bits up to 50000 symbols and at most 27
+    at 200000.
+
+    >>> matcher = ConstantCompositionMatcher((37, 30, 19, 10))
+    >>> matcher.length, matcher.input_bits
+    (96, 168)
+    >>> np.bincount(matcher.encode([1, 0] * 84)).tolist()
+    [37, 30, 19, 10]
+    """
+
+    name = "ccdm"
+    composition: tuple[int, ...]
+
+    def __post_init__(self) -> None:
+        check_vector("composition", self.composition)
+        counts = tuple(
+            check_integer("each count of composition", count, 0, MAX_LENGTH)
+            for count in np.asarray(self.composition).tolist()
+        )
+        length = check_integer("the sum of composition", sum(counts), 1, MAX_LENGTH)
+        self._settle(composition=counts, length=length, input_bits=composition_bits(counts))
+
+    @property
+    def pmf(self) -> np.ndarray:
+        return np.array(self.composition) / self.length
+
+    @functools.cached_property
+    def _masks(self) -> np.ndarray:
+        return stream_masks(0, self.input_bits, WINDOW_BITS + self.input_bits + _SPARE_BITS)
+
+    def _start(self, zeros: jax.Array) -> Any:
+        cumulative = np.cumsum(self.composition, dtype=np.uint32)
+        return zeros + _LEAST_WIDTH, zeros[None] + cumulative[:, None]
+
+    def _ends(self, state: Any, left: jax.Array) -> jax.Array:
+        width, cumulative = state
+        return ((width + left - 1) // left)[None] * cumulative
+
+    def _enter(
+        self, state: Any, left: jax.Array, ends: jax.Array, passed: jax.Array
+    ) -> tuple[Any, jax.Array]:
+        width, cumulative = state
+        part = jnp.where(passed, ends[-1:], ends).min(0) - jnp.where(passed, ends, 0).max(0)
+        # Capped, or rounding up would overflow in a long run of one symbol.
+        width = jnp.minimum(part, width)
+        count = lax.clz(width) - (31 - WINDOW_BITS)
+        return (width << count, jnp.where(passed, cumulative, cumulative - 1)), count
+
+    def _last_offset(self, state: Any) -> jax.Array:
+        return state[0] - 1
