@@ -5,6 +5,7 @@ Inside, symbols are bytes with the frames on the last axis, so that a gather mov
 
 import functools
 import math
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -82,7 +83,7 @@ def _run(field: Field, sweep: Sweep, inputs: jax.Array) -> jax.Array:
         within = within.reshape(sources.size, frames)
         if not is_binary:
             totals = totals.astype(jnp.uint32) % field.q
-        before = lax.associative_scan(add, jnp.pad(totals[:-1], ((1, 0), (0, 0))))
+        before = _sums_before(add, totals)
 
         def prefix(places: jax.Array) -> jax.Array:
             return add(_take(before, places % blocks), _take(within, places).astype(before.dtype))
@@ -98,6 +99,17 @@ def _run(field: Field, sweep: Sweep, inputs: jax.Array) -> jax.Array:
     offsets = len(inputs) + width * jnp.arange(steps)
     values = jnp.pad(inputs, ((0, steps * width), (0, 0)))
     return lax.scan(run_step, values, (offsets, *sweep[:5]))[0]
+
+
+def _sums_before(add: Callable[..., jax.Array], terms: jax.Array) -> jax.Array:
+    """Exclusive prefix sums by doubling: one small loop, which compiles faster than a tree."""
+    count = len(terms)
+
+    def double(level: jax.Array, sums: jax.Array) -> jax.Array:
+        padded = jnp.pad(sums, ((count, 0), (0, 0)))
+        return add(sums, lax.dynamic_slice_in_dim(padded, count - (1 << level), count))
+
+    return lax.fori_loop(0, (count - 1).bit_length(), double, jnp.pad(terms[:-1], ((1, 0), (0, 0))))
 
 
 def _scale(field: Field, factors: jax.Array, symbols: jax.Array) -> jax.Array:

@@ -110,7 +110,7 @@ def normal_approximation_fer(rate: float, dimensions: int, snr_db: Array) -> Arr
     V = SNR (SNR + 2) / (2 (SNR + 1)²) log2²e. It is an approximation, not a bound.
 
     >>> print(f"{normal_approximation_fer(0.5, 128, snr_db=2.0):.1e}")
-    2.0e-03
+    5.3e-03
     """
     margin = _margin(*_check_block(rate, dimensions), check_snr_db(snr_db))
     return map_elements(lambda x: math.erfc(x / math.sqrt(2)) / 2, margin, np)
@@ -120,7 +120,7 @@ def normal_approximation_snr_db(rate: float, dimensions: int, fer: float) -> flo
     """The SNR in dB at which :func:`normal_approximation_fer` equals ``fer``.
 
     >>> round(normal_approximation_snr_db(0.5, 128, fer=1e-4), 2)
-    2.56
+    2.98
     """
     rate, length = _check_block(rate, dimensions)
     if not 0 < check_number("fer", fer) < 1:

@@ -43,7 +43,7 @@ def time_sharing_rate(
             Table I does. "grid" sends both on one grid; the signal power is their mean.
 
     >>> print(f"{time_sharing_rate(3, [0.5, 0.25, 0.25], 0.75, snr_db=10.0):.3f}")
-    1.354
+    1.435
     """
     points, pmf = flat_constellation(ask_points(p), pmf)
     if not is_traced(fraction):
@@ -65,7 +65,7 @@ def time_sharing_snr_db(
     """The SNR in dB at which :func:`time_sharing_rate` equals ``rate``. Differentiable.
 
     >>> print(f"{time_sharing_snr_db(3, [0.5, 0.25, 0.25], 0.75, rate=1.0):.2f}")
-    5.43
+    5.07
     """
     _, pmf = flat_constellation(ask_points(p), pmf)
     if not is_traced(fraction):

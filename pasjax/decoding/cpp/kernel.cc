@@ -1,0 +1,233 @@
+// The CPU kernel's entry point: hands a batch's frames to XLA's threads and to vector lanes.
+#include <sys/mman.h>
+
+#include <algorithm>
+#include <atomic>
+#include <cstdlib>
+#include <cstring>
+#include <memory>
+
+#include "propagation.h"
+#include "xla/ffi/api/ffi.h"
+
+namespace ffi = xla::ffi;
+
+namespace {
+
+// Loading frames costs about one iteration however many lanes are loaded, so wait for a few.
+constexpr int kIdleLanesPerLoad = kLanes / 8 + 1;
+
+struct Batch {
+  Graph graph;
+  const int32_t* symbol_at;  // [column][lane] -> symbol or -1; null when lanes are frames
+  int64_t frames, length, samples;
+  int32_t iterations;
+  bool stop_early;
+  const float *values, *variance, *constellation, *log_prior;
+  int32_t *symbols, *iterations_used, *work;
+  bool* converged;
+  float* posteriors;
+  std::atomic<int64_t> next_frame{0};
+};
+
+// Kept between batches, since fresh pages cost more than a short frame.
+char* thread_memory(size_t bytes) {
+  constexpr size_t kHugePage = size_t{2} << 20;
+  thread_local std::unique_ptr<char, decltype(&std::free)> memory(nullptr, std::free);
+  thread_local size_t capacity = 0;
+  bytes = (bytes / kHugePage + 1) * kHugePage;
+  if (bytes > capacity || 4 * bytes < capacity) {
+    memory.reset();
+    memory.reset(static_cast<char*>(std::aligned_alloc(kHugePage, bytes)));
+    capacity = memory ? bytes : 0;
+#if defined(MADV_HUGEPAGE)
+    if (memory) madvise(memory.get(), bytes, MADV_HUGEPAGE);
+#endif
+    if (memory) std::memset(memory.get(), 0, bytes);
+  }
+  return memory.get();
+}
+
+// A slot holds one frame: a lane, or all the lanes of a quasi-cyclic code.
+class Worker {
+ public:
+  explicit Worker(Batch& batch)
+      : batch_(batch), state_(batch.graph), slots_(batch.symbol_at ? 1 : kLanes) {}
+
+  bool run() {
+    char* memory = thread_memory(state_.lay_out(nullptr));
+    if (!memory) return false;
+    state_.lay_out(memory);
+    [[maybe_unused]] FlushDenormals flush;
+    for (fill_idle_slots(); busy_; fill_idle_slots()) {
+      state_.iterate();
+      unreported_work_ += slots_;
+      retire_finished_frames();
+    }
+    return true;
+  }
+
+ private:
+  // Calls visit(column, lane, symbol) for the slot's symbols in the first `columns` columns.
+  template <typename Visit>
+  void for_symbols(int slot, int columns, Visit visit) const {
+    for (int column = 0; column < columns; ++column) {
+      if (!batch_.symbol_at) {
+        visit(column, slot, column);
+        continue;
+      }
+      for (int lane = 0; lane < kLanes; ++lane) {
+        const int32_t symbol = batch_.symbol_at[column * kLanes + lane];
+        if (symbol >= 0) visit(column, lane, symbol);
+      }
+    }
+  }
+
+  void load(int slot, int64_t frame) {
+    if (batch_.graph.points) {
+      const float* received = batch_.values + 2 * frame * batch_.samples;
+      const float* variance = batch_.variance + frame * batch_.samples;
+      for_symbols(slot, batch_.graph.points, [&](int column, int lane, int64_t symbol) {
+        state_.samples[column].real[lane] = received[2 * symbol];
+        state_.samples[column].imaginary[lane] = received[2 * symbol + 1];
+        state_.samples[column].variance[lane] = variance[symbol];
+      });
+    } else {
+      const float* values = batch_.values + frame * batch_.length * Q;
+      for_symbols(slot, batch_.graph.columns, [&](int column, int lane, int64_t symbol) {
+        FOR_SYMBOLS(x) state_.beliefs[column].of[x][lane] = values[symbol * Q + x];
+      });
+    }
+  }
+
+  void fill_idle_slots() {
+    if (busy_ && slots_ - __builtin_popcount(busy_) < kIdleLanesPerLoad) return;
+    int32_t loaded = 0;
+    for (int slot = 0; slot < slots_; ++slot) {
+      if (busy_ >> slot & 1) continue;
+      const int64_t frame = batch_.next_frame++;
+      if (frame >= batch_.frames) break;
+      load(slot, frame);
+      frame_[slot] = frame;
+      age_[slot] = 0;
+      loaded |= 1 << slot;
+    }
+    if (!loaded) return;
+    busy_ |= loaded;
+    state_.fresh = lanes_of(batch_.symbol_at ? kAllLanes : loaded);
+    if (batch_.graph.points) {
+      state_.start_from_samples(batch_.constellation, batch_.log_prior);
+    } else {
+      state_.start_from_log_likelihoods();
+    }
+  }
+
+  void retire_finished_frames() {
+    int32_t expired = 0;
+    for (int slot = 0; slot < slots_; ++slot) {
+      if (busy_ >> slot & 1 && ++age_[slot] >= batch_.iterations) expired |= 1 << slot;
+    }
+    const int32_t tested = batch_.stop_early ? busy_ : expired;
+    if (!tested) return;
+    auto slots_of = [&](int32_t lanes) { return batch_.symbol_at ? int32_t{lanes != 0} : lanes; };
+    auto all_broken = [&](int32_t lanes) { return (tested & ~slots_of(lanes)) == 0; };
+    const int32_t converged = tested & ~slots_of(state_.unsatisfied(all_broken));
+    for (int slot = 0; slot < slots_; ++slot) {
+      if ((converged | expired) >> slot & 1) report(slot, converged >> slot & 1);
+    }
+    busy_ &= ~(converged | expired);
+  }
+
+  void report(int slot, bool converged) {
+    const int64_t frame = frame_[slot];
+    batch_.converged[frame] = converged;
+    batch_.iterations_used[frame] = age_[slot];
+    batch_.work[frame] = unreported_work_;
+    unreported_work_ = 0;
+    int32_t* symbols = batch_.symbols + frame * batch_.length;
+    for_symbols(slot, batch_.graph.columns, [&](int column, int lane, int64_t symbol) {
+      symbols[symbol] = state_.decision(column)[lane];
+    });
+    if (!batch_.posteriors) return;
+    float* posteriors = batch_.posteriors + frame * batch_.length * Q;
+    for_symbols(slot, batch_.graph.columns, [&](int column, int lane, int64_t symbol) {
+      const Pmf& belief = state_.beliefs[column];
+      float sum = 0;
+      for (int x = 0; x < Q; ++x) sum += belief.of[x][lane];
+      for (int x = 0; x < Q; ++x) posteriors[symbol * Q + x] = belief.of[x][lane] / sum;
+    });
+  }
+
+  Batch& batch_;
+  Propagation state_;
+  const int slots_;
+  int32_t busy_ = 0, unreported_work_ = 0;
+  int64_t frame_[kLanes] = {};
+  int32_t age_[kLanes] = {};
+};
+
+using IntBuffer = ffi::Buffer<ffi::S32>;
+using FloatBuffer = ffi::Buffer<ffi::F32>;
+
+ffi::Future decode(ffi::ThreadPool pool, ffi::AnyBuffer values, FloatBuffer variance,
+                   ffi::Buffer<ffi::C64> constellation, FloatBuffer log_prior,
+                   IntBuffer iterations, IntBuffer row_starts, IntBuffer edges,
+                   IntBuffer symbol_at, ffi::Buffer<ffi::U8> field_tables,
+                   ffi::Result<IntBuffer> symbols, ffi::ResultBuffer<ffi::PRED> converged,
+                   ffi::Result<IntBuffer> iterations_used, ffi::Result<IntBuffer> work,
+                   ffi::Result<FloatBuffer> posteriors, int32_t columns, int32_t points,
+                   int32_t largest_degree, float check_floor, bool flooding, bool stop_early) {
+  const auto* tables = reinterpret_cast<const uint8_t(*)[Q]>(field_tables.typed_data());
+  std::shared_ptr<Batch> batch(new Batch{
+      Graph{static_cast<int>(row_starts.element_count()) - 1, columns, largest_degree, points,
+            row_starts.typed_data(), reinterpret_cast<const Edge*>(edges.typed_data()), tables,
+            tables + Q, check_floor, flooding},
+      symbol_at.element_count() ? symbol_at.typed_data() : nullptr, symbols->dimensions()[0],
+      symbols->dimensions()[1], values.dimensions()[1], iterations.typed_data()[0], stop_early,
+      static_cast<const float*>(values.untyped_data()), variance.typed_data(),
+      reinterpret_cast<const float*>(constellation.typed_data()), log_prior.typed_data(),
+      symbols->typed_data(), iterations_used->typed_data(), work->typed_data(),
+      converged->typed_data(), posteriors->element_count() ? posteriors->typed_data() : nullptr});
+
+  const int64_t loads = batch->symbol_at ? batch->frames : (batch->frames + kLanes - 1) / kLanes;
+  const int64_t threads = std::max<int64_t>(1, std::min(pool.num_threads(), loads));
+  ffi::CountDownPromise finished(threads);
+  ffi::Future future(finished);
+  for (int64_t thread = 0; thread < threads; ++thread) {
+    pool.Schedule([batch, finished]() mutable {
+      const bool ran = Worker(*batch).run();
+      finished.CountDown(ran ? ffi::Error::Success()
+                             : ffi::Error(ffi::ErrorCode::kResourceExhausted,
+                                          "Out of memory for the decoder's messages"));
+    });
+  }
+  return future;
+}
+
+}  // namespace
+
+extern "C" int pasjax_lanes() { return kLanes; }
+
+XLA_FFI_DEFINE_HANDLER_SYMBOL(pasjax_decode, decode,
+                              ffi::Ffi::Bind()
+                                  .Ctx<ffi::ThreadPool>()
+                                  .Arg<ffi::AnyBuffer>()
+                                  .Arg<FloatBuffer>()
+                                  .Arg<ffi::Buffer<ffi::C64>>()
+                                  .Arg<FloatBuffer>()
+                                  .Arg<IntBuffer>()
+                                  .Arg<IntBuffer>()
+                                  .Arg<IntBuffer>()
+                                  .Arg<IntBuffer>()
+                                  .Arg<ffi::Buffer<ffi::U8>>()
+                                  .Ret<IntBuffer>()
+                                  .Ret<ffi::Buffer<ffi::PRED>>()
+                                  .Ret<IntBuffer>()
+                                  .Ret<IntBuffer>()
+                                  .Ret<FloatBuffer>()
+                                  .Attr<int32_t>("columns")
+                                  .Attr<int32_t>("points")
+                                  .Attr<int32_t>("largest_degree")
+                                  .Attr<float>("check_floor")
+                                  .Attr<bool>("flooding")
+                                  .Attr<bool>("stop_early"));

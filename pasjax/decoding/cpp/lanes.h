@@ -1,0 +1,81 @@
+// One vector register of floats or integers, as wide as the target allows.
+#pragma once
+#include <cstdint>
+#include <initializer_list>
+#if defined(__SSE2__)
+#include <xmmintrin.h>
+#endif
+
+#if defined(__AVX512F__)
+constexpr int kLanes = 16;
+#elif defined(__AVX2__)
+constexpr int kLanes = 8;
+#else
+constexpr int kLanes = 4;
+#endif
+constexpr int32_t kAllLanes = (1 << kLanes) - 1;
+
+typedef float Floats __attribute__((vector_size(4 * kLanes)));
+typedef int32_t Ints __attribute__((vector_size(4 * kLanes)));
+
+#define INLINE inline __attribute__((always_inline))
+
+INLINE Floats splat(float value) { return value - Floats{}; }
+
+// A NaN in `value` gives `least`.
+INLINE Floats at_least(Floats value, Floats least) { return value > least ? value : least; }
+
+INLINE Ints lane_numbers() {
+  Ints numbers{};
+  for (int lane = 0; lane < kLanes; ++lane) numbers[lane] = lane;
+  return numbers;
+}
+
+INLINE Ints lanes_of(int32_t bits) { return (((Ints{} + 1) << lane_numbers()) & bits) != 0; }
+
+INLINE int32_t nonzero_bits(Ints values) {
+  const Ints weights = ((Ints{} + 1) << lane_numbers()) & (values != 0);
+  int32_t bits = 0;
+  for (int lane = 0; lane < kLanes; ++lane) bits |= weights[lane];
+  return bits;
+}
+
+// The order that brings lane (l + steps) to lane l.
+INLINE Ints rotation(int steps) { return (lane_numbers() + steps) & (kLanes - 1); }
+
+template <typename Vector>
+INLINE Vector reorder(Vector values, Ints order) {
+#if defined(__clang__)
+  Vector result{};
+  for (int lane = 0; lane < kLanes; ++lane) result[lane] = values[order[lane]];
+  return result;
+#else
+  return __builtin_shuffle(values, order);
+#endif
+}
+
+// exp(x) for x <= 0, to about 2e-7; it stops falling at x = -80, where NaN lands too.
+INLINE Floats exp_of_negative(Floats x) {
+  constexpr float kRound = 12582912.0f;  // 1.5 * 2^23: adding it rounds to an integer
+  x = at_least(x, splat(-80.0f));
+  const Floats shifted = x * 1.44269504f + kRound;
+  const Floats whole = shifted - kRound;
+  const Floats rest = x - whole * 0.693359375f + whole * 2.12194440e-4f;
+  Floats series = splat(1.0f / 720);
+  for (float term : {1.0f / 120, 1.0f / 24, 1.0f / 6, 0.5f, 1.0f, 1.0f}) {
+    series = series * rest + term;
+  }
+  return series * (Floats)((((Ints)shifted - 0x4B400000) + 127) << 23);
+}
+
+// Denormal numbers cost a hundred cycles each on x86.
+class FlushDenormals {
+#if defined(__SSE2__)
+ public:
+  FlushDenormals() { _mm_setcsr(saved_ | 0x8040); }
+  ~FlushDenormals() { _mm_setcsr(saved_); }
+
+ private:
+  const unsigned saved_ = _mm_getcsr();
+#endif
+};
