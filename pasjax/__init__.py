@@ -13,7 +13,35 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     # One line per public name: `from pasjax.sub.module import name as name`.
-    pass
+    from pasjax.design.cqam_problem import cqam_loss as cqam_loss
+    from pasjax.design.optimize import OptimizedCqam as OptimizedCqam
+    from pasjax.design.optimize import optimize_cqam as optimize_cqam
+    from pasjax.design.paper_tables import paper_tables as paper_tables
+    from pasjax.design.paper_tables import time_sharing_gain as time_sharing_gain
+    from pasjax.modulation.ask import ask_points as ask_points
+    from pasjax.modulation.ask import gray_ask as gray_ask
+    from pasjax.modulation.constellation_file import read_constellation as read_constellation
+    from pasjax.modulation.constellation_file import write_constellation as write_constellation
+    from pasjax.modulation.cqam import Cqam as Cqam
+    from pasjax.modulation.cqam import packed_cqam as packed_cqam
+    from pasjax.modulation.cqam import stretched_cqam as stretched_cqam
+    from pasjax.plotting.constellations import plot_constellation as plot_constellation
+    from pasjax.plotting.constellations import plot_optimization as plot_optimization
+    from pasjax.theory.capacity import capacity as capacity
+    from pasjax.theory.capacity import capacity_snr_db as capacity_snr_db
+    from pasjax.theory.capacity import normal_approximation_fer as normal_approximation_fer
+    from pasjax.theory.capacity import normal_approximation_snr_db as normal_approximation_snr_db
+    from pasjax.theory.geometry import figure_of_merit as figure_of_merit
+    from pasjax.theory.geometry import minimum_distance as minimum_distance
+    from pasjax.theory.information import bit_metric_rate as bit_metric_rate
+    from pasjax.theory.information import bit_metric_required_snr_db as bit_metric_required_snr_db
+    from pasjax.theory.information import cqam_rate as cqam_rate
+    from pasjax.theory.information import cqam_required_snr_db as cqam_required_snr_db
+    from pasjax.theory.information import mutual_information as mutual_information
+    from pasjax.theory.information import required_snr_db as required_snr_db
+    from pasjax.theory.time_sharing import best_time_sharing as best_time_sharing
+    from pasjax.theory.time_sharing import time_sharing_rate as time_sharing_rate
+    from pasjax.theory.time_sharing import time_sharing_snr_db as time_sharing_snr_db
 
 
 def _public_modules() -> dict[str, str]:

@@ -4,6 +4,9 @@ import sys
 
 import typer
 
+from pasjax.cli.optimize import optimize
+from pasjax.cli.tables import tables
+
 app = typer.Typer(
     help="Simulate shaped, non-binary coded modulation.\n\nExample: pasjax simulate --p 7 --n 6000",
     add_completion=False,
@@ -12,6 +15,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+app.command()(tables)
+app.command()(optimize)
 
 
 @app.callback()

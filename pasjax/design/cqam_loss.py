@@ -86,9 +86,11 @@ class CqamLoss:
         peaks_db = 10 * xp.log10(constellation.radii**2 / constellation.energy)
         code_rate = implied_code_rate(constellation.shell_pmf, rate)
         beyond = (code_rate - self.code_rates) * np.array([-1, 1]) * _CODE_RATE_SCALE
-        # Inequalities aim a little inside, so that the result never breaks them.
+        # Inequalities aim a little inside, so that the result never breaks them. No
+        # constellation needs a code rate above 1, so that bound needs no margin.
         margin = 2 * LIMIT_TOLERANCE
-        beyond = beyond + margin * (self.code_rates[0] < self.code_rates[1])
+        is_inequality = (self.code_rates[0] < self.code_rates[1]) & (self.code_rates < 1)
+        beyond = beyond + margin * is_inequality
         return xp.concatenate([peaks_db - self.max_papr_db + margin, beyond])
 
     def __call__(self, parameters: Array) -> Array:

@@ -183,7 +183,9 @@ def optimize_cqam(
     results = []
     for index in range(starts):
         on_step = functools.partial(progress or (lambda *_: None), index)
-        run = descend(_turned(loss, random) if index else loss, optimizer, steps, tolerance, on_step)
+        run = descend(
+            _turned(loss, random) if index else loss, optimizer, steps, tolerance, on_step
+        )
         results.append(_report(run, free_shells, has_stretch=not free_shells and start is None))
 
     def rank(result: OptimizedCqam) -> tuple[bool, float]:

@@ -1,0 +1,180 @@
+"""``pasjax optimize``: tune a CQAM constellation by gradient."""
+
+import contextlib
+import io
+import json
+import os
+import shlex
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer import Option
+
+from pasjax.support.checks import check_odd_prime
+from pasjax.support.files import write_atomically
+
+if TYPE_CHECKING:
+    from pasjax.design.optimize import OptimizedCqam
+
+_FIGURE_FORMATS = ("png", "pdf", "svg")
+
+
+def _check_writable(flag: str, path: Path) -> None:
+    """Refuse before the work what would fail after it."""
+    if path.exists() and not path.is_file():
+        raise ValueError(f"{flag} must name a file; {path} is a folder or a device.")
+    folder = next(parent for parent in path.absolute().parents if parent.exists())
+    if not folder.is_dir() or not os.access(folder, os.W_OK):
+        raise ValueError(f"{flag} cannot be written: {folder} is not a writable folder.")
+
+
+def _checked_figure(out: Path | None, figure: Path | None) -> Path | None:
+    """Check both outputs, and return where the figure goes."""
+    if out is not None:
+        _check_writable("--out", out)
+        figure = figure or out.with_suffix(".png")
+    if figure is not None:
+        if figure.suffix[1:].lower() not in _FIGURE_FORMATS:
+            raise ValueError(f"--figure must end in .png, .pdf or .svg; got {figure}.")
+        if out is not None and figure.resolve() == out.resolve():
+            raise ValueError(f"--out is a JSON file, and must differ from the figure; got {out}.")
+        _check_writable("--figure", figure)
+    return figure
+
+
+@contextlib.contextmanager
+def _progress() -> Iterator[Callable[[int, float], None]]:
+    """A live line on a terminal; elsewhere, a line for every 25 steps."""
+    from rich.console import Console
+
+    console, steps = Console(stderr=True), dict[int, int]()
+    with console.status("Compiling") as status:
+
+        def show(start: int, loss_db: float) -> None:
+            steps[start] = step = steps.get(start, -1) + 1
+            line = f"start {start + 1}, step {step}: loss {loss_db:.4f} dB"
+            if console.is_terminal:
+                status.update(line)
+            elif step % 25 == 0:
+                print(line, file=sys.stderr)
+
+        yield show
+
+
+def _summary(result: "OptimizedCqam") -> dict[str, Any]:
+    names = ("rate", "snr_db", "gap_db", "code_rate", "converged", "message")
+    return {
+        **{name: getattr(result, name) for name in names},
+        **result.stretch,
+        "papr_db": float(result.constellation.papr_db),
+        "steps": len(result.history),
+        "start_gaps_db": result.start_gaps_db.tolist(),
+    }
+
+
+def _describe(result: "OptimizedCqam") -> None:
+    lines = {
+        "rate": f"{result.rate:.4f} bit per real dimension",
+        "SNR": f"{result.snr_db:.4f} dB",
+        "gap to capacity": f"{result.gap_db:.4f} dB",
+        "code rate": f"{result.code_rate:.4f}",
+        "peak to average": f"{result.constellation.papr_db:.2f} dB",
+    } | {name: f"{value:.4g}" for name, value in result.stretch.items()}
+    if len(result.start_gaps_db) > 1:
+        lines["gap by start"] = ", ".join(f"{gap:.4f}" for gap in result.start_gaps_db) + " dB"
+    for name, value in lines.items():
+        print(f"{name:<17}{value}")
+
+
+def _save_figure(result: "OptimizedCqam", path: Path) -> None:
+    from pasjax.plotting.constellations import plot_optimization
+
+    image = io.BytesIO()
+    plot_optimization(result).savefig(image, format=path.suffix[1:].lower(), dpi=120)
+    write_atomically(path, image.getvalue())
+
+
+def optimize(
+    p: Annotated[int, Option("--p", help="An odd prime up to 61.")] = 7,
+    rate: Annotated[
+        float | None, Option(help="Target in bit per real dimension.  [default: (2/3) log2 p]")
+    ] = None,
+    snr: Annotated[
+        float | None, Option(help="In place of --rate: maximise the rate at this SNR, in dB.")
+    ] = None,
+    free: Annotated[
+        str, Option(help="nu; stretch (nu, rho-max and beta); or shells (everything).")
+    ] = "stretch",
+    metric: Annotated[
+        str, Option(help="joint, or symbolwise for a decoder that demaps once.")
+    ] = "joint",
+    code_rate: Annotated[
+        float | None, Option(help="The code rate that must deliver the rate.")
+    ] = None,
+    max_papr: Annotated[float | None, Option(help="Limit on peak over mean power, in dB.")] = None,
+    nu: Annotated[float | None, Option(help="Hold nu fixed.")] = None,
+    rho_max: Annotated[float | None, Option(help="Hold the outer radius fixed.")] = None,
+    beta: Annotated[float | None, Option(help="Hold the stretch's exponent fixed.")] = None,
+    start: Annotated[
+        Path | None, Option(help="A constellation file to begin from, with --free nu or shells.")
+    ] = None,
+    starts: Annotated[int | None, Option(help="Starts for --free shells.  [default: 4]")] = None,
+    seed: Annotated[int, Option(help="Seed of the random starts.")] = 0,
+    steps: Annotated[int, Option(help="The most steps from each start.")] = 1000,
+    out: Annotated[Path | None, Option(help="Save the constellation here, as JSON.")] = None,
+    figure: Annotated[
+        Path | None, Option(help="Save the figure here.  [default: --out, ending in .png]")
+    ] = None,
+    as_json: Annotated[bool, Option("--json", help="Print one JSON document.")] = False,
+) -> None:
+    """Optimise a CQAM constellation for a rate or an SNR.
+
+    A run that does not converge saves its best result, says why, and exits with 1.
+
+    Example: pasjax optimize --p 13 --free shells --out cqam13.json
+    """
+    check_odd_prime(p)
+    figure = _checked_figure(out, figure)
+
+    from pasjax.design.optimize import optimize_cqam
+    from pasjax.modulation.constellation_file import read_constellation, write_constellation
+
+    with _progress() as progress:
+        result = optimize_cqam(
+            p,
+            rate,
+            snr_db=snr,
+            free=free,
+            metric=metric,
+            code_rate=code_rate,
+            max_papr_db=max_papr,
+            nu=nu,
+            rho_max=rho_max,
+            beta=beta,
+            start=read_constellation(start) if start else None,
+            starts=starts,
+            seed=seed,
+            steps=steps,
+            progress=progress,
+        )
+    if as_json:
+        print(json.dumps(_summary(result), indent=2, allow_nan=False))
+    else:
+        _describe(result)
+    print(result.message, file=sys.stdout if result.converged and not as_json else sys.stderr)
+    if out is None:
+        print("Add --out FILE to keep the constellation.", file=sys.stderr)
+    else:
+        write_constellation(result.constellation, out, {"metric": metric} | _summary(result))
+        command = (
+            f"pasjax simulate --constellation {shlex.quote(str(out))} --rate {result.rate:.4f}"
+        )
+        print(f"Saved {out}. To simulate it: {command}", file=sys.stderr)
+    if figure is not None:
+        _save_figure(result, figure)
+        print(f"Saved {figure}.", file=sys.stderr)
+    if not result.converged:
+        raise typer.Exit(1)

@@ -1,0 +1,122 @@
+"""Figures of constellations and of their optimisation."""
+
+from typing import TYPE_CHECKING, cast
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle
+from matplotlib.ticker import MaxNLocator
+
+from pasjax.modulation.cqam import Cqam
+from pasjax.support.arrays import Array
+from pasjax.theory.information import flat_constellation
+
+if TYPE_CHECKING:
+    from pasjax.design.optimize import OptimizedCqam
+
+# The packing search places shells to 1e-4, and their phases on a grid.
+_SAME_DISTANCE = 5e-3
+
+
+def nearest_pairs(points: np.ndarray) -> np.ndarray:
+    """The pairs ``[pairs, 2]`` of complex ``points`` at the minimum distance, to 0.5 %."""
+    first, second = np.triu_indices(len(points), 1)
+    distances = np.abs(points[first] - points[second])
+    nearest = distances <= distances.min(initial=np.inf) * (1 + _SAME_DISTANCE)
+    return np.stack([points[first[nearest]], points[second[nearest]]], axis=1)
+
+
+def _marker_areas(points: np.ndarray, pmf: np.ndarray, ax: Axes, is_real: bool) -> np.ndarray:
+    """In square typographic points: the likeliest point's disc is a third of the mean spacing."""
+    width, height = ax.bbox.size * 72 / ax.figure.dpi
+    spacing = width / len(points) if is_real else min(width, height) / np.sqrt(len(points))
+    return min(spacing / 3, 24) ** 2 * pmf / pmf.max()
+
+
+def plot_constellation(
+    constellation: Cqam | Array,
+    pmf: Array | None = None,
+    *,
+    segments: bool = False,
+    labels: bool = False,
+    ax: Axes | None = None,
+) -> Figure:
+    """Draw a constellation, with each point's probability as its area.
+
+    Args:
+        constellation: a :class:`Cqam`, or real or complex points of any shape.
+        pmf: the probabilities of such points, of their shape; None for equal ones.
+        segments: join the points that lie at the minimum distance.
+        labels: write each point's index, which for p-ASK is its symbol, and for a CQAM its
+            shell and phase.
+        ax: where to draw; a new figure by default.
+
+    >>> from pasjax.modulation.cqam import packed_cqam
+    >>> figure = plot_constellation(packed_cqam(5), segments=True)
+    >>> figure.axes[0].get_xlabel()
+    'in phase'
+    """
+    radii = []
+    if isinstance(constellation, Cqam):
+        if pmf is not None:
+            raise ValueError("pmf must be None for a Cqam, which has its own probabilities.")
+        radii, pmf, constellation = constellation.radii, constellation.pmf, constellation.points
+    points, pmf = flat_constellation(constellation, pmf)
+    is_real = points.dtype.kind != "c"
+    ax = ax or Figure(figsize=(6, 1.6) if is_real else (4.6, 4.6)).add_subplot()
+    for radius in radii:
+        ax.add_patch(Circle((0, 0), radius, fill=False, color="0.88", linewidth=0.6))
+    if segments:
+        ends = nearest_pairs(points)
+        lines = list(np.stack([ends.real, ends.imag], axis=-1))
+        ax.add_collection(LineCollection(lines, color="C0", linewidth=0.9, zorder=2))
+    areas = _marker_areas(points, pmf, ax, is_real)
+    ax.scatter(points.real, points.imag, s=areas, color="C3", linewidths=0, zorder=3)
+    if labels:
+        for index, point, area in zip(
+            np.ndindex(np.shape(constellation)), points, areas, strict=True
+        ):
+            ax.annotate(
+                ",".join(map(str, index)),
+                (point.real, point.imag),
+                xytext=(0, np.sqrt(area) / 2 + 2),
+                textcoords="offset points",
+                ha="center",
+                fontsize=10 if is_real else 7,
+            )
+    if is_real:
+        ax.axhline(0, color="0.88", linewidth=0.6, zorder=1)
+        ax.set(xlabel="amplitude", yticks=[], ylim=(-1, 1.6))
+        ax.spines[["left", "right", "top"]].set_visible(False)
+    else:
+        ax.set(xlabel="in phase", ylabel="quadrature", aspect="equal")
+    return cast(Figure, ax.figure.figure)
+
+
+def plot_optimization(result: "OptimizedCqam") -> Figure:
+    """Draw what :func:`optimize_cqam` found: the constellation, its shells and the descent.
+
+    >>> from pasjax.design.optimize import optimize_cqam
+    >>> len(plot_optimization(optimize_cqam(5, rate=1.5)).axes)
+    3
+    """
+    constellation = result.constellation
+    figure = Figure(figsize=(11, 3.8), layout="constrained")
+    points, shells, descent = figure.subplots(1, 3)
+    plot_constellation(constellation, ax=points)
+    shells.stem(constellation.radii, constellation.shell_pmf, "C3", markerfmt="C3o", basefmt=" ")
+    shells.set(xlabel="radius", ylabel="probability of the shell", xlim=(0, None), ylim=(0, None))
+    descent.plot(result.history, marker=".")
+    descent.set(xlabel="step", ylabel="loss: gap to capacity and penalties (dB)")
+    descent.xaxis.set_major_locator(MaxNLocator(integer=True))
+    if len(result.history) and result.history.max() > 10 * result.history.min() > 0:
+        descent.set_yscale("log")
+    descent.grid(alpha=0.3)
+    figure.suptitle(
+        f"{constellation.p}²-CQAM at {result.rate:.3f} bit per real dimension: "
+        f"{result.gap_db:.3f} dB from capacity, code rate {result.code_rate:.3f}"
+        + ("" if result.converged else " (not converged)")
+    )
+    return figure
