@@ -95,3 +95,10 @@ def check_punctured(punctured: Any, n: int) -> np.ndarray:
     if columns.size == n:
         raise ValueError(f"punctured must leave a column to send; got all {n}.")
     return columns
+
+
+def adjacency(count: int, owners: np.ndarray, values: np.ndarray) -> list[list[int]]:
+    """For each of ``count`` owners, the list of its values, in their given order."""
+    flat = values[np.argsort(owners, kind="stable")].tolist()
+    ends = np.cumsum(np.bincount(owners, minlength=count)).tolist()
+    return [flat[start:end] for start, end in zip([0, *ends], ends, strict=False)]

@@ -3,8 +3,9 @@
 import numpy as np
 
 from pasjax.codes.code import Code
+from pasjax.codes.entries import adjacency
 from pasjax.codes.sweep import Nodes, Sweep, Terms, plan_sweep
-from pasjax.codes.triangulation import Triangle, adjacency, pivot_values
+from pasjax.codes.triangulation import Triangle, pivot_values
 
 
 def plan_substitution(

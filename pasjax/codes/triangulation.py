@@ -11,6 +11,7 @@ import numpy as np
 
 from pasjax.algebra.elimination import ByteArithmetic
 from pasjax.codes.code import Code
+from pasjax.codes.entries import adjacency
 
 
 class Triangle(NamedTuple):
@@ -19,13 +20,6 @@ class Triangle(NamedTuple):
     rows: np.ndarray
     columns: np.ndarray
     gap_rows: np.ndarray
-
-
-def adjacency(count: int, owners: np.ndarray, values: np.ndarray) -> list[list[int]]:
-    """For each of ``count`` owners, the list of its values, in their given order."""
-    flat = values[np.argsort(owners, kind="stable")].tolist()
-    ends = np.cumsum(np.bincount(owners, minlength=count)).tolist()
-    return [flat[start:end] for start, end in zip([0, *ends], ends, strict=False)]
 
 
 def triangulate_within(code: Code, allowed: np.ndarray) -> Triangle:

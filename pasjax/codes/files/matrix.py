@@ -1,0 +1,35 @@
+"""What a file says of a matrix, before its values are given a meaning."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Matrix(NamedTuple):
+    """Entries as the file has them. What it does not state is None.
+
+    ``lines`` has each entry's line number, for messages.
+    """
+
+    shape: tuple[int, int]
+    rows: np.ndarray
+    columns: np.ndarray
+    values: np.ndarray
+    lines: np.ndarray | None = None
+    q: int | None = None
+    polynomial: int | None = None
+    punctured: np.ndarray = np.zeros(0, np.int32)
+
+
+def first_repeat(keys: np.ndarray) -> int | None:
+    """The first place whose key has occurred before."""
+    order = np.argsort(keys, kind="stable")
+    repeats = order[1:][np.diff(keys[order]) == 0]
+    return int(repeats.min()) if repeats.size else None
+
+
+def check_version(version: int, newest: int) -> None:
+    if not 1 <= version <= newest:
+        raise ValueError(
+            f"the file has version {version}, and this pasjax reads up to {newest}. Upgrade pasjax."
+        )
