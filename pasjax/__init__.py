@@ -13,6 +13,11 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     # One line per public name: `from pasjax.sub.module import name as name`.
+    from pasjax.algebra.field import Field as Field
+    from pasjax.algebra.fourier import sum_distribution as sum_distribution
+    from pasjax.codes.code import Code as Code
+    from pasjax.codes.files import read_code as read_code
+    from pasjax.codes.files import write_code as write_code
     from pasjax.design.cqam_problem import cqam_loss as cqam_loss
     from pasjax.design.optimize import OptimizedCqam as OptimizedCqam
     from pasjax.design.optimize import optimize_cqam as optimize_cqam

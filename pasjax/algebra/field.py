@@ -3,6 +3,7 @@
 import functools
 import numbers
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,23 @@ def is_field_size(q: object) -> bool:
     return isinstance(q, numbers.Integral) and (
         int(q) in DEFAULT_POLYNOMIALS or (int(q) <= MAX_PRIME and is_prime(int(q)))
     )
+
+
+def check_indices(name: str, values: Any, count: int) -> np.ndarray:
+    """Return ``values``, whole numbers from 0 to ``count`` − 1, as a new int32 array."""
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise ValueError(f"{name} must have rows of one length; got ragged rows.") from None
+    rule = f"{name} must hold integers from 0 to {count - 1}"
+    if array.dtype.kind not in "biuf":
+        raise ValueError(f"{rule}; got an array of {array.dtype}.")
+    valid = (array >= 0) & (array < count)
+    if array.dtype.kind == "f":
+        valid &= array == np.floor(array)
+    if not valid.all():
+        raise ValueError(f"{rule}; got {array[~valid].flat[0]}.")
+    return array.astype(np.int32)
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from pasjax.algebra.field import Field
-from pasjax.codes.entries import check_indices
+from pasjax.algebra.field import Field, check_indices
 from pasjax.codes.planning import EncoderPlan
 from pasjax.codes.sweep import Sweep
 

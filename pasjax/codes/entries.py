@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from pasjax.algebra.field import check_indices
 from pasjax.support.checks import MAX_LENGTH, check_integer
 
 MAX_EDGES = 5_000_000
@@ -21,20 +22,6 @@ def check_shape(shape: Any) -> tuple[int, int]:
 def check_edge_count(edges: int) -> None:
     if not 1 <= edges <= MAX_EDGES:
         raise ValueError(f"matrix must have 1 to {MAX_EDGES:,} non-zero entries; got {edges:,}.")
-
-
-def check_indices(name: str, values: Any, count: int) -> np.ndarray:
-    """Return ``values``, whole numbers from 0 to ``count`` − 1, as a new int32 array."""
-    array = np.asarray(values)
-    rule = f"{name} must hold integers from 0 to {count - 1}"
-    if array.dtype.kind not in "biuf":
-        raise ValueError(f"{rule}; got an array of {array.dtype}.")
-    valid = (array >= 0) & (array < count)
-    if array.dtype.kind == "f":
-        valid &= array == np.floor(array)
-    if not valid.all():
-        raise ValueError(f"{rule}; got {array[~valid].flat[0]}.")
-    return array.astype(np.int32)
 
 
 def matrix_entries(matrix: Any) -> tuple[tuple[int, int], np.ndarray, np.ndarray, np.ndarray]:

@@ -8,7 +8,8 @@ import zlib
 
 import numpy as np
 
-from pasjax.codes.entries import check_indices, check_shape, matrix_entries
+from pasjax.algebra.field import check_indices
+from pasjax.codes.entries import check_shape, matrix_entries
 from pasjax.codes.files.lines import MAX_BYTES
 from pasjax.codes.files.matrix import Matrix, check_version
 from pasjax.support.cache import Arrays
