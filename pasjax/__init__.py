@@ -16,9 +16,15 @@ if TYPE_CHECKING:
     from pasjax.algebra.field import Field as Field
     from pasjax.algebra.fourier import sum_distribution as sum_distribution
     from pasjax.codes.code import Code as Code
+    from pasjax.codes.ensemble import Ensemble as Ensemble
     from pasjax.codes.files import read_code as read_code
     from pasjax.codes.files import write_code as write_code
+    from pasjax.design.channels import SymbolChannel as SymbolChannel
     from pasjax.design.cqam_problem import cqam_loss as cqam_loss
+    from pasjax.design.density_evolution import Threshold as Threshold
+    from pasjax.design.density_evolution import threshold as threshold
+    from pasjax.design.exit_curves import ExitCurves as ExitCurves
+    from pasjax.design.exit_curves import exit_curves as exit_curves
     from pasjax.design.optimize import OptimizedCqam as OptimizedCqam
     from pasjax.design.optimize import optimize_cqam as optimize_cqam
     from pasjax.design.paper_tables import paper_tables as paper_tables

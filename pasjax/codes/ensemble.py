@@ -1,22 +1,24 @@
 """Multi-edge ensembles: what is left of an LDPC code when its length goes to infinity."""
 
+import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pasjax.codes.code import Code
 from pasjax.support.checks import check_integer, check_number
-
-if TYPE_CHECKING:
-    from pasjax.codes.code import Code
 
 MAX_VARIABLE_DEGREE = 64
 MAX_CHECK_DEGREE = 1024
 MAX_EDGE_TYPES = 512
 FRACTION_TOLERANCE = 1e-6
+
+# A fraction of the columns, and the share of it that has each tuple of degrees.
+_Mixture = tuple[float, Mapping[tuple[int, ...], float]]
 
 
 class VariableType(NamedTuple):
@@ -41,7 +43,7 @@ class Ensemble:
     ``variables`` holds ``(fraction, degrees, punctured)`` for each type of column, in codeword
     order, and ``checks`` holds ``(fraction, degrees)`` for each type of row. Fractions are of the
     length n, and ``degrees[e]`` counts a node's edges of type e. Edges of one type join their
-    columns and rows at random.
+    columns and rows at random. The order matters to a channel that treats columns differently.
 
     >>> Ensemble(variables=[(0.5, [2]), (0.5, [4])], checks=[(0.5, [6])]).code_rate
     0.5
@@ -140,64 +142,97 @@ class Ensemble:
         """Information columns of given degrees, then parity columns that form an accumulator.
 
         ``sections`` covers the information columns in order, each entry being
-        ``(fraction of n, {degree: fraction of the section})``. Information edges (type 0) are
-        spread evenly over the checks, and each check has two accumulator edges (type 1).
+        ``(fraction of n, {degree: fraction of the section})``. A section's degrees are mixed, so
+        columns j and n/2 + j have independent ones. Information edges (type 0) are spread evenly
+        over the checks, and each check has two accumulator edges (type 1).
 
         >>> shells, uniform = (0.5, {2: 1.0}), (0.25, {3: 0.5, 5: 0.5})
         >>> Ensemble.repeat_accumulate(0.75, [shells, uniform]).checks
         (CheckType(fraction=0.25, degrees=(8, 2)),)
         """
         code_rate = check_number("code_rate", code_rate, 0.01, 0.99)
-        variables = []
+        mixtures: list[_Mixture] = []
         for section in sections:
             if np.shape(section) != (2,) or not isinstance(section[1], Mapping):
                 raise ValueError(
                     f"a section must be (fraction, {{degree: fraction}}); got {section!r}."
                 )
             size = check_number("the fraction of a section", section[0], 0, 1)
-            shares = [check_number("the fraction of a degree", s, 0, 1) for s in section[1].values()]
+            shares = {
+                (check_integer("a degree", degree, 1, MAX_VARIABLE_DEGREE), 0): check_number(
+                    "the fraction of a degree", share, 0, 1
+                )
+                for degree, share in section[1].items()
+            }
             if size:
-                check_sum("the fractions of a section's degrees", shares, 1)
-            for degree, share in zip(section[1], shares, strict=True):
-                check_integer("a degree", degree, 1, MAX_VARIABLE_DEGREE)
-                variables.append(VariableType(size * share, (degree, 0)))
-        check_sum("the fractions of sections", [v.fraction for v in variables], code_rate)
+                check_sum("the fractions of a section's degrees", shares.values(), 1)
+                mixtures.append((size, shares))
+        check_sum("the fractions of sections", [size for size, _ in mixtures], code_rate)
         parity = 1 - code_rate
+        variables = _paired_at_random([*mixtures, (parity, {(0, 2): 1.0})])
         mean_degree = round(_edges(variables)[0] / parity, 9)
         low, heavier = int(mean_degree), mean_degree % 1
         checks = [(parity * (1 - heavier), (low, 2)), (parity * heavier, (low + 1, 2))]
-        return cls([*variables, (parity, (0, 2))], checks)
+        return cls(variables, checks)
 
     @classmethod
-    def of(cls, code: "Code", cuts: Iterable[int] | None = None) -> "Ensemble":
+    def of(cls, code: Code, cuts: Iterable[int] | None = None) -> "Ensemble":
         """The ensemble with the degrees of ``code``.
 
-        Columns are of one type if they agree in degree and puncturing and lie in one section.
-        Sections end at the columns ``cuts``, by default n/2, and where the last m columns start.
-        The edges of those m columns, which hold the accumulator if there is one, have their own
-        type. Any other structure, such as a protograph's, is lost.
+        Columns are of one class if they agree in degree and puncturing and lie in one section.
+        Sections end where the last m columns start, and at the columns ``cuts``; by default,
+        after half of the columns sent. Each class has its own type of edge. What is kept is how
+        many edges of each type a row has, and which classes share a CQAM point.
 
-        >>> from pasjax.codes.code import Code
         >>> Ensemble.of(Code([[1, 1, 1, 0], [1, 2, 1, 1]], 3)).edges.tolist()
-        [1.0, 0.75]
+        [1.0, 0.25, 0.5]
         """
-        parity_start = max(code.n - code.m, 0)
-        cuts = [code.n // 2] if cuts is None else cuts
-        ends = sorted([parity_start, *(check_integer("a cut", c, 0, code.n) for c in cuts)])
-        _, edge_type = np.unique(code.columns >= parity_start, return_inverse=True)
-        column_degrees = np.zeros((code.n, edge_type.max() + 1), int)
-        row_degrees = np.zeros((code.m, edge_type.max() + 1), int)
-        np.add.at(column_degrees, (code.columns, edge_type), 1)
-        np.add.at(row_degrees, (code.rows, edge_type), 1)
+        if not isinstance(code, Code):
+            raise ValueError(f"code must be a Code; got {code!r}.")
         positions = np.arange(code.n)
+        punctured = np.isin(positions, code.punctured)
+        sent = positions[~punctured]
+        cuts = [sent[sent.size // 2]] if cuts is None else cuts
+        ends = sorted([code.n - code.m, *(check_integer("a cut", c, 0, code.n) for c in cuts)])
         section = np.searchsorted(ends, positions, side="right")
-        traits = np.column_stack([section, np.isin(positions, code.punctured), column_degrees])
-        columns = zip(*np.unique(traits, axis=0, return_counts=True), strict=True)
+        degree = np.bincount(code.columns, minlength=code.n)
+        for extreme in (degree.min(), degree.max()):
+            check_integer("the degree of every column", int(extreme), 1, MAX_VARIABLE_DEGREE)
+        traits = np.column_stack([section, degree, punctured])
+        classes, class_of = np.unique(traits, axis=0, return_inverse=True)
+        check_integer("the number of edge types", len(classes), 1, MAX_EDGE_TYPES)
+        row_degrees = np.zeros((code.m, len(classes)), np.int32)
+        np.add.at(row_degrees, (code.rows, class_of[code.columns]), 1)
         rows = zip(*np.unique(row_degrees, axis=0, return_counts=True), strict=True)
+
+        # Sorting whole points gathers each class into few runs and keeps the sections in order.
+        halves = sent.reshape(2 - sent.size % 2, -1)
+        order = np.lexsort([*class_of[halves], *section[halves]])
+        sequence = [*class_of[halves[:, order]].ravel(), *np.sort(class_of[punctured])]
+        column_degrees = np.diag(classes[:, 1])
         return cls(
-            ((count / code.n, kind[2:], kind[1]) for kind, count in columns),
+            (
+                (len(list(run)) / code.n, column_degrees[kind], classes[kind, 2])
+                for kind, run in itertools.groupby(sequence)
+            ),
             ((count / code.n, degrees) for degrees, count in rows if degrees.any()),
         )
+
+
+def _paired_at_random(mixtures: Sequence[_Mixture]) -> list[VariableType]:
+    """Runs of columns in which each pair of degrees, n/2 apart, has the product of its shares."""
+    ends = np.cumsum([size for size, _ in mixtures])
+    ends /= ends[-1]
+    marks = np.unique(np.append(ends % 0.5, 0.5).round(12))
+    halves: tuple[list[VariableType], ...] = ([], [])
+    for low, high in itertools.pairwise(marks):
+        middles = (low + high) / 2 + np.array([0, 0.5])
+        first, second = (mixtures[index][1].items() for index in np.searchsorted(ends, middles))
+        for (left, left_share), (right, right_share) in itertools.product(first, second):
+            for half, degrees in zip(halves, (left, right), strict=True):
+                half.append(VariableType((high - low) * left_share * right_share, degrees))
+    runs = itertools.groupby(itertools.chain(*halves), key=lambda v: v.degrees)
+    return [VariableType(math.fsum(v.fraction for v in run), degrees) for degrees, run in runs]
 
 
 def check_sum(name: str, parts: Iterable[float], total: float) -> None:

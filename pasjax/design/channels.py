@@ -1,0 +1,208 @@
+"""What density evolution sees of a channel: likelihoods around the symbol that was sent.
+
+A shaped constellation has no symmetry, so the all-zero word would give a wrong answer. Symbols
+are drawn from their priors instead, and entry d of a vector is the weight of "sent + d". Checks
+commute with that shift, which makes the analysis exact for a random coset of the code.
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pasjax.algebra.field import Field
+from pasjax.codes.ensemble import Ensemble, check_sum
+from pasjax.modulation.ask import ask_points
+from pasjax.modulation.cqam import Cqam
+from pasjax.modulation.priors import prior_entropy
+from pasjax.support.arrays import finite_array, probabilities
+from pasjax.support.checks import check_choice, check_number
+from pasjax.theory.time_sharing import POWERS
+
+MAX_DIMENSIONS = 16
+
+
+class Section(NamedTuple):
+    fraction: float
+    points: np.ndarray
+    pmf: np.ndarray
+
+
+class SymbolChannel:
+    """Real AWGN on which each code symbol has a point of its own, for :func:`threshold`.
+
+    ``sections`` covers the columns that are sent, in order, with ``(fraction, points, pmf)``.
+    ``points`` is real, ``[q]`` or ``[q, dimensions]``, by field element; ``pmf`` is ``[q]``, or
+    None for equally likely points. All sections meet the same noise, and the SNR is their mean
+    power over it.
+
+    >>> SymbolChannel([(0.75, [0, 1, -1], [0.5, 0.25, 0.25]), (0.25, [0, 1, -1], None)]).field.q
+    3
+    """
+
+    def __init__(self, sections: Iterable[Sequence]) -> None:
+        try:
+            given = [Section(*section) for section in sections]
+        except TypeError:
+            raise ValueError(
+                f"sections must list (fraction, points, pmf); got {sections!r}."
+            ) from None
+        self.sections = tuple(_checked_section(*section) for section in given)
+        check_sum("the fractions of sections", [s.fraction for s in self.sections], 1)
+        shapes = {section.points.shape for section in self.sections}
+        if len(shapes) > 1:
+            raise ValueError(f"all sections need points of one shape; got {sorted(shapes)}.")
+        q, self.dimensions = shapes.pop()
+        self.field = Field(q)
+        self.power = sum(s.fraction * s.pmf @ (s.points**2).mean(axis=1) for s in self.sections)
+        if not 0 < self.power < np.inf:
+            raise ValueError(f"points must have a finite mean power above 0; got {self.power:g}.")
+
+    @classmethod
+    def bpsk(cls, q: int = 2) -> "SymbolChannel":
+        """Each bit of a symbol of F_2 or GF(2^m) on ±1.
+
+        >>> SymbolChannel.bpsk(16).dimensions
+        4
+        """
+        field = Field(q)
+        if field.characteristic != 2:
+            raise ValueError(f"q must be a power of two for BPSK; got {q}.")
+        bits = (np.arange(q)[:, None] >> np.arange(field.degree)) & 1
+        return cls([(1.0, 1 - 2 * bits, None)])
+
+    @classmethod
+    def ask(cls, p: int) -> "SymbolChannel":
+        """Uniform p-ASK.
+
+        >>> float(SymbolChannel.ask(5).power)
+        2.0
+        """
+        return cls([(1.0, ask_points(p), None)])
+
+    @classmethod
+    def time_sharing(
+        cls, p: int, pmf: ArrayLike, code_rate: float, power: str = "equal"
+    ) -> "SymbolChannel":
+        """p-ASK whose information symbols follow ``pmf`` ``[p]`` and whose parity is uniform.
+
+        ``power`` is "equal" to scale both kinds to one power, or "grid" to keep one grid.
+
+        >>> SymbolChannel.time_sharing(3, [0.5, 0.25, 0.25], 0.75).sections[1].fraction
+        0.25
+        """
+        share = check_number("code_rate", code_rate, 0, 1)
+        points = ask_points(p)
+        scale = 1.0
+        if check_choice("power", power, POWERS) == "equal":
+            scale = np.sqrt(cls([(1.0, points, pmf)]).power / cls.ask(p).power)
+        return cls([(share, points, pmf), (1 - share, scale * points, None)])
+
+
+Channel = Cqam | SymbolChannel
+
+
+def _checked_section(fraction: float, points: ArrayLike, pmf: ArrayLike | None) -> Section:
+    array = finite_array("points", points)
+    if array.ndim not in (1, 2) or not 0 < array.size <= MAX_DIMENSIONS * len(array):
+        raise ValueError(
+            f"points must have the shape [q] or [q, at most {MAX_DIMENSIONS}]; got {array.shape}."
+        )
+    q = len(array)
+    prior = np.full(q, 1 / q) if pmf is None else probabilities("pmf", pmf)
+    if prior.shape != (q,):
+        raise ValueError(f"pmf must have the shape ({q},), as the points do; got {prior.shape}.")
+    share = check_number("the fraction of a section", fraction, 0, 1)
+    return Section(share, array.reshape(q, -1), prior)
+
+
+def channel_field(channel: Channel) -> Field:
+    if not isinstance(channel, Channel):
+        raise ValueError(f"channel must be a Cqam or a SymbolChannel; got {channel!r}.")
+    return Field(channel.p) if isinstance(channel, Cqam) else channel.field
+
+
+def net_rate(ensemble: Ensemble, channel: Channel) -> float:
+    """Bit per real dimension with a lossless matcher: the symbols' entropy less the parity."""
+    symbol_bits = np.log2(channel_field(channel).q)
+    if isinstance(channel, Cqam):
+        if ensemble.code_rate < 0.5 - 1e-9:
+            raise ValueError(
+                "the ensemble's code rate must be at least 1/2 for CQAM, because parity symbols"
+                f" can only pick phases; got {ensemble.code_rate:g}."
+            )
+        entropy, dimensions = (prior_entropy(channel.shell_pmf) + symbol_bits) / 2, 1
+    else:
+        entropy = sum(s.fraction * prior_entropy(s.pmf) for s in channel.sections)
+        dimensions = channel.dimensions
+    rate = float(entropy - (1 - ensemble.code_rate) * symbol_bits) / dimensions
+    if rate < 1e-6:
+        raise ValueError(
+            f"the net rate must be above 0; got {rate:.4g} from a code rate of"
+            f" {ensemble.code_rate:g} and symbols of {entropy:.4g} bit."
+        )
+    return rate
+
+
+class Observations:
+    """One reception of ``sent`` symbols, an even number, which can be replayed at any SNR.
+
+    Symbols and noise come from a Sobol sequence, so that any run of columns is far closer to the
+    channel's distribution than independent draws would be.
+    """
+
+    def __init__(self, channel: Channel, sent: int, rng: np.random.Generator) -> None:
+        field = channel_field(channel)
+        if isinstance(channel, Cqam):
+            # Turning the plane by 2π/p shifts the phase symbol, so phase 0 stands for all.
+            points = channel.points * np.sqrt(2 / channel.energy)
+            plane = np.stack([points.real, points.imag], axis=-1)
+            parts = [_receive(field, plane, channel.shell_pmf, sent // 2, rng)]
+        else:
+            counts = apportion([section.fraction for section in channel.sections], sent)
+            parts = [
+                _receive(field, section.points / np.sqrt(channel.power), section.pmf, count, rng)
+                for section, count in zip(channel.sections, counts, strict=True)
+                if count
+            ]
+        self._terms = np.concatenate(parts, axis=-1)
+
+    def weights(self, snr_db: float) -> np.ndarray:
+        """Posteriors, float32 ``[q, sent]``, or for CQAM ``[shell, phase, sent / 2]``."""
+        amplitude = 10 ** (snr_db / 20)
+        logits = self._terms[0] + amplitude * self._terms[1] + amplitude**2 * self._terms[2]
+        symbol_axes = tuple(range(logits.ndim - 1))
+        weights = np.exp(np.maximum(logits - logits.max(axis=symbol_axes), -60))
+        return (weights / weights.sum(axis=symbol_axes)).astype(np.float32)
+
+
+def marginals(weights: np.ndarray) -> np.ndarray:
+    """``[q, sent]``: each symbol's weights when nothing is known of its point's other symbol."""
+    return weights if weights.ndim == 2 else np.hstack([weights.sum(axis=1), weights.sum(axis=0)])
+
+
+def apportion(fractions: Sequence[float], total: int) -> np.ndarray:
+    """Counts in these proportions, whose running sums are all within a half of exact."""
+    ends = np.cumsum([0, *fractions])
+    return np.diff(np.rint(ends * (total / ends[-1])).astype(int))
+
+
+def _receive(
+    field: Field, points: np.ndarray, pmf: np.ndarray, count: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Log-weights as a polynomial in the amplitude, ``[3, q, (q,) count]``, for unit noise."""
+    from scipy.special import ndtri
+    from scipy.stats.qmc import Sobol
+
+    sequence = Sobol(1 + points.shape[-1], seed=rng).random_base2(int(count - 1).bit_length())
+    uniform = sequence[:count].clip(1e-9, 1 - 1e-9)
+    sent = np.searchsorted(np.cumsum(pmf), uniform[:, 0])
+    candidates = field.add_table[:, sent]
+    offsets = points.reshape(field.q, -1, points.shape[-1])[candidates].swapaxes(1, 2)
+    offsets = offsets - offsets[0, 0]
+    with np.errstate(divide="ignore"):
+        prior = np.log(pmf)[candidates][:, None]
+    along_noise = (offsets * ndtri(uniform[:, 1:])).sum(axis=-1)
+    terms = np.broadcast_arrays(prior, along_noise, -(offsets**2).sum(axis=-1) / 2)
+    return np.array(terms, np.float32).reshape(3, *points.shape[:-1], count)
