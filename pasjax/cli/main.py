@@ -4,6 +4,7 @@ import sys
 
 import typer
 
+from pasjax.cli.code import app as code_app
 from pasjax.cli.optimize import optimize
 from pasjax.cli.tables import tables
 
@@ -17,6 +18,7 @@ app = typer.Typer(
 )
 app.command()(tables)
 app.command()(optimize)
+app.add_typer(code_app, name="code")
 
 
 @app.callback()

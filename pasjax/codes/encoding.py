@@ -17,6 +17,9 @@ from pasjax.algebra.field import Field, check_indices
 from pasjax.codes.planning import EncoderPlan
 from pasjax.codes.sweep import Sweep
 
+# A CPU encodes this many frames at a time: one cache line for each symbol.
+_CPU_TILE = 64
+
 
 def check_symbols(name: str, symbols: Any, length: int, q: int) -> jax.Array | np.ndarray:
     """Check the shape, and the range of the values unless they are traced."""
@@ -33,29 +36,52 @@ def check_symbols(name: str, symbols: Any, length: int, q: int) -> jax.Array | n
 
 @functools.partial(jax.jit, static_argnums=0)
 def encode(field: Field, plan: EncoderPlan, message: jax.Array) -> jax.Array:
-    gap, checks = plan.gap_solver.shape
-    n = plan.sweep.outputs.size - checks
-    known = _frames_last(message)
-    if gap:
-        trial = _run(field, plan.sweep, jnp.pad(known, ((0, gap), (0, 0))))
-        sums = _take(trial, plan.sweep.outputs[n:])
-        known = jnp.concatenate([known, _matmul(field, plan.gap_solver, sums)])
-    word = _take(_run(field, plan.sweep, known), plan.sweep.outputs[:n])
-    return _frames_first(word, message.shape[:-1])
+    return _over_frames(functools.partial(_encode, field), plan, message)
 
 
 @functools.partial(jax.jit, static_argnums=0)
 def evaluate(field: Field, sweep: Sweep, symbols: jax.Array) -> jax.Array:
-    values = _run(field, sweep, _frames_last(symbols))
-    return _frames_first(_take(values, sweep.outputs), symbols.shape[:-1])
+    return _over_frames(functools.partial(_evaluate, field), sweep, symbols)
 
 
-def _frames_last(symbols: jax.Array) -> jax.Array:
-    return symbols.reshape(math.prod(symbols.shape[:-1]), symbols.shape[-1]).astype(jnp.uint8).T
+def _encode(field: Field, plan: EncoderPlan, known: jax.Array) -> jax.Array:
+    gap, checks = plan.gap_solver.shape
+    n = plan.sweep.outputs.size - checks
+    if gap:
+        trial = _run(field, plan.sweep, jnp.pad(known, ((0, gap), (0, 0))))
+        sums = _take(trial, plan.sweep.outputs[n:])
+        known = jnp.concatenate([known, _matmul(field, plan.gap_solver, sums)])
+    return _take(_run(field, plan.sweep, known), plan.sweep.outputs[:n])
 
 
-def _frames_first(symbols: jax.Array, batch: tuple[int, ...]) -> jax.Array:
-    return symbols.T.astype(jnp.int32).reshape(*batch, len(symbols))
+def _evaluate(field: Field, sweep: Sweep, symbols: jax.Array) -> jax.Array:
+    return _take(_run(field, sweep, symbols), sweep.outputs)
+
+
+def _over_frames(function: Callable[..., jax.Array], tables: Any, symbols: jax.Array) -> jax.Array:
+    """Apply a function of bytes ``[length, frames]`` to int32 ``[..., length]``."""
+
+    @jax.custom_batching.custom_vmap
+    def apply(tables: Any, symbols: jax.Array) -> jax.Array:
+        def at_once(rows: jax.Array) -> jax.Array:
+            return function(tables, rows.astype(jnp.uint8).T).T.astype(jnp.int32)
+
+        def in_tiles(rows: jax.Array) -> jax.Array:
+            count = -(-len(rows) // _CPU_TILE)
+            padded = jnp.pad(rows, ((0, count * _CPU_TILE - len(rows)), (0, 0)))
+            results = lax.map(at_once, padded.reshape(count, _CPU_TILE, rows.shape[1]))
+            return results.reshape(len(padded), results.shape[2])[: len(rows)]
+
+        rows = symbols.reshape(math.prod(symbols.shape[:-1]), symbols.shape[-1])
+        if len(rows) > _CPU_TILE:
+            results = lax.platform_dependent(rows, cpu=in_tiles, default=at_once)
+        else:
+            results = at_once(rows)
+        return results.reshape(*symbols.shape[:-1], results.shape[1])
+
+    # Left to itself, vmap would put its axis first and every gather would move single bytes.
+    apply.def_vmap(lambda _size, _is_mapped, *arguments: (apply(*arguments), True))
+    return apply(tables, symbols)
 
 
 def _take(values: jax.Array, places: Any) -> jax.Array:
@@ -77,7 +103,7 @@ def _run(field: Field, sweep: Sweep, inputs: jax.Array) -> jax.Array:
             total = add(total, _scale(field, terms[1], _take(values, terms[0]).astype(total.dtype)))
             return total, total
 
-        zeros = jnp.zeros((blocks, frames), jnp.uint8 if is_binary else jnp.uint16)
+        zeros = jnp.zeros_like(values, jnp.uint8 if is_binary else jnp.uint16, (blocks, frames))
         totals, within = lax.scan(add_terms, zeros, (sources, weights))
         within = within.reshape(sources.size, frames)
         if not is_binary:
@@ -148,4 +174,6 @@ def _matmul(field: Field, matrix: Any, symbols: jax.Array) -> jax.Array:
         sums = product(matrix >> bit & 1, bits).reshape(len(matrix), frames, field.degree)
         return total ^ (sums << shifts).sum(axis=2, dtype=jnp.uint8)
 
-    return lax.fori_loop(0, field.degree, add_plane, jnp.zeros((len(matrix), frames), jnp.uint8))
+    return lax.fori_loop(
+        0, field.degree, add_plane, jnp.zeros_like(symbols, shape=(len(matrix), frames))
+    )

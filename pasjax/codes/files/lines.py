@@ -42,11 +42,11 @@ class Lines:
         self.bounds = np.concatenate([[0], np.cumsum(counts)])
 
     @classmethod
-    def parse(cls, text: str) -> Self:
+    def parse(cls, text: str, is_matrix: bool = False) -> Self:
         text = _BLANK.sub(" ", _COMMENT.sub("", text)).replace("−", "-")
         if "," in text or ";" in text:
             text = "\n".join(_without_separators(text))
-        if _is_digit_grid(text):
+        if is_matrix and _is_digit_grid(text):
             text = " ".join(text)
         values, counts, numbers = map(np.concatenate, zip(*_parse_chunks(text), strict=True))
         if not values.size:

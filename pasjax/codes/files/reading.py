@@ -59,7 +59,7 @@ def _readings(data: bytes, format: str | None) -> list[tuple[str, Matrix]]:
         _check_marked_format("mtx", format)
         return [("mtx", market.read_market(text))]
 
-    lines = Lines.parse(text)
+    lines = Lines.parse(text, is_matrix=True)
     readings, failures = [], []
     for layout in _likely_layouts(lines, format):
         names = [format] if format else [n for n, f in FORMATS.items() if layout in f.layouts]

@@ -51,8 +51,8 @@ def write_code(code: Code, path: PathLike, format: str | None = None) -> None:
 
 def output_format(path: PathLike, format: str | None, field: Field) -> str:
     """The format to write, once it is known to suit the field."""
-    if Path(path).is_dir():
-        raise ValueError(f"cannot write {path}: it is a folder.")
+    if Path(path).exists() and not Path(path).is_file():
+        raise ValueError(f"cannot write {path}: it is a folder or a device.")
     if format is None:
         suffix = Path(path).suffix.lower().removeprefix(".")
         # MacKay's format is the non-binary alist, and goes by that suffix.
@@ -63,6 +63,14 @@ def output_format(path: PathLike, format: str | None, field: Field) -> str:
         raise ValueError(f"{name} holds binary codes only; got {field}. Use mackay, mtx or npz.")
     FORMATS[name].elements(field)
     return name
+
+
+def reading_flags(name: str, field: Field) -> str:
+    """The flags that a file of this format may need to be read again."""
+    if "q" not in FORMATS[name].keeps:
+        return f"--q {field.q}"
+    has_twin = sum(other.write is FORMATS[name].write for other in FORMATS.values()) > 1
+    return f"--code-format {name}" if has_twin and field.degree > 1 else ""
 
 
 def _losses(code: Code, kept: tuple[str, ...]) -> list[str]:

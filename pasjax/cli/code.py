@@ -1,0 +1,231 @@
+"""``pasjax code``: describe, convert, use and construct parity-check matrices."""
+
+import contextlib
+import json
+import re
+import sys
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from pasjax.codes.code import Code
+
+app = typer.Typer(
+    help="Describe, convert, use and construct LDPC codes.\n\nExample: pasjax code info H.alist",
+    no_args_is_help=True,
+    rich_markup_mode=None,
+)
+
+_FORMATS = "alist, qc, mackay, kaiserslautern, ubs, beidou, dense, mtx or npz"
+_File = Annotated[Path, Argument(metavar="FILE", help="A parity-check matrix.")]
+_Format = Annotated[str | None, Option(help=f"{_FORMATS}.  [default: detected]")]
+_Size = Annotated[
+    int | None, Option("--q", "--p", help="The size of the field, if the file does not state it.")
+]
+_Polynomial = Annotated[
+    str | None, Option(help="Of GF(2^m), if not the default: 67, 0x43 or x^6+x+1.")
+]
+_To = Annotated[str | None, Option(help=f"{_FORMATS}.  [default: by the suffix, or else npz]")]
+_Json = Annotated[bool, Option("--json", help="Print one JSON document.")]
+
+
+@contextlib.contextmanager
+def _plain_warnings() -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", UserWarning)
+        warnings.showwarning = lambda message, *_, **__: _warn(message)
+        yield
+
+
+def _warn(message: object) -> None:
+    print(f"pasjax: warning: {message}", file=sys.stderr)
+
+
+def _parse_polynomial(text: str) -> int:
+    spelled = re.sub(r"\s", "", text.lower()).replace("**", "^")
+    with contextlib.suppress(ValueError):
+        return int(spelled, 0)
+    powers = {"1": 0, "x": 1} | {f"x^{power}": power for power in range(9)}
+    terms = [powers.get(term, -1) for term in spelled.split("+")]
+    if -1 in terms or len(set(terms)) < len(terms):
+        raise ValueError(f"--polynomial must be written like 67, 0x43 or x^6+x+1; got {text!r}.")
+    return sum(1 << power for power in terms)
+
+
+def _parse_degrees(text: str) -> dict[int, float]:
+    with contextlib.suppress(ValueError):
+        pairs = [pair.split(":") for pair in text.split(",")]
+        shares = {int(degree): float(share) for degree, share in pairs}
+        if len(shares) == len(pairs):
+            return shares
+    raise ValueError(f"--degrees must give each degree once, like 2:0.3,3:0.7; got {text!r}.")
+
+
+def _read(path: Path, code_format: str | None, q: int | None, polynomial: str | None) -> "Code":
+    from pasjax.codes.files import read_code
+
+    parsed = None if polynomial is None else _parse_polynomial(polynomial)
+    return read_code(path, code_format, q, parsed)
+
+
+def _write(code: "Code", path: Path, to: str | None) -> None:
+    from pasjax.codes.files.writing import output_format, reading_flags, write_code
+
+    name = output_format(path, to, code.field)
+    write_code(code, path, name)
+    flags = reading_flags(name, code.field)
+    advice = f" Read it with {flags}." if flags else ""
+    print(f"Saved {path} as {name}.{advice}", file=sys.stderr)
+
+
+def _weight_counts(owners: "np.ndarray", count: int) -> dict[int, int]:
+    import numpy as np
+
+    weights, counts = np.unique(np.bincount(owners, minlength=count), return_counts=True)
+    return dict(zip(weights.tolist(), counts.tolist(), strict=True))
+
+
+def _summary(code: "Code") -> dict[str, Any]:
+    try:
+        k = code.k
+    except ValueError as error:  # too large to eliminate, but the rest can still be told
+        _warn(f"k is unknown: {error}")
+        k = None
+    return {
+        "q": code.q,
+        "polynomial": code.field.polynomial,
+        "n": code.n,
+        "m": code.m,
+        "k": k,
+        "punctured": code.punctured.size,
+        "code_rate": None if k is None else k / (code.n - code.punctured.size),
+        "message_first": None if k is None else bool((code.information_positions < k).all()),
+        "edges": code.edges,
+        "girth": code.girth,
+        "column_weights": _weight_counts(code.columns, code.n),
+        "row_weights": _weight_counts(code.rows, code.m),
+    }
+
+
+def _describe(code: "Code", as_json: bool) -> None:
+    summary = _summary(code)
+    if as_json:
+        print(json.dumps(summary, indent=2))
+        return
+    polynomial, k = code.field.polynomial, summary["k"]
+    lines = {
+        "field": f"{code.field}, polynomial {polynomial:#x}" if polynomial else code.field,
+        "n": f"{code.n} ({code.punctured.size} punctured)" if code.punctured.size else code.n,
+        "m": code.m if k in (None, code.n - code.m) else f"{code.m} (rank {code.n - k})",
+        "k": "unknown" if k is None else k,
+    }
+    if k is not None:
+        lines["code rate"] = f"{summary['code_rate']:.4f}"
+        lines["message"] = "the first k columns" if summary["message_first"] else "other columns"
+    lines |= {"edges": code.edges, "girth": code.girth or "no cycles"}
+    for side in ("column", "row"):
+        counts = summary[f"{side}_weights"].items()
+        lines[f"{side} weights"] = ", ".join(f"{count} of {weight}" for weight, count in counts)
+    for name, value in lines.items():
+        print(f"{name:<16}{value}")
+
+
+@app.command()
+def info(
+    file: _File,
+    code_format: _Format = None,
+    q: _Size = None,
+    polynomial: _Polynomial = None,
+    as_json: _Json = False,
+) -> None:
+    """Describe a matrix: its field, size, rank, girth and weights.
+
+    Example: pasjax code info H.txt --code-format mackay
+    """
+    with _plain_warnings():
+        _describe(_read(file, code_format, q, polynomial), as_json)
+
+
+@app.command()
+def convert(
+    source: Annotated[Path, Argument(metavar="IN", help="A parity-check matrix.")],
+    target: Annotated[Path, Argument(metavar="OUT", help="The file to write.")],
+    to: _To = None,
+    code_format: _Format = None,
+    q: _Size = None,
+    polynomial: _Polynomial = None,
+) -> None:
+    """Rewrite a matrix in another format, and say what that loses.
+
+    Example: pasjax code convert H.qc H.alist --to alist
+    """
+    with _plain_warnings():
+        code = _read(source, code_format, q, polynomial)
+        if target.exists() and target.samefile(source):
+            raise ValueError(f"OUT must differ from IN, which it would replace; got {target}.")
+        _write(code, target, to)
+
+
+@app.command()
+def encode(
+    file: _File,
+    message: Annotated[Path, Option(help="A text file of k symbols, from 0 to q - 1.")],
+    code_format: _Format = None,
+    q: _Size = None,
+    polynomial: _Polynomial = None,
+    as_json: _Json = False,
+) -> None:
+    """Encode a message. The codeword includes any punctured columns.
+
+    Example: pasjax code encode H.alist --message bits.txt
+    """
+    from pasjax.codes.files.message import read_message
+
+    with _plain_warnings():
+        code = _read(file, code_format, q, polynomial)
+        word = code.encode(read_message(message, code.k, code.q)).tolist()
+    if as_json:
+        positions = code.information_positions.tolist()
+        print(json.dumps({"codeword": word, "information_positions": positions}))
+    else:
+        print(*word)
+
+
+@app.command()
+def build(
+    out: Annotated[Path, Option(help="The file to write.")],
+    q: Annotated[
+        int, Option("--q", "--p", help="A prime up to 61, or a power of two up to 256.")
+    ] = 7,
+    n: Annotated[int, Option("--n", help="The length in symbols.")] = 6000,
+    code_rate: Annotated[float, Option(help="k / n.")] = 0.75,
+    degrees: Annotated[
+        str | None,
+        Option(help="Of the information columns, like 2:0.3,3:0.7.  [default: by q, n and rate]"),
+    ] = None,
+    seed: Annotated[int, Option(help="Picks among equally good edges.")] = 0,
+    to: _To = None,
+    as_json: _Json = False,
+) -> None:
+    """Construct a repeat-accumulate code, save it and describe it.
+
+    Example: pasjax code build --q 7 --n 6000 --code-rate 0.75 --out code.npz
+    """
+    from pasjax.algebra.field import Field
+    from pasjax.codes.construction import build_code
+    from pasjax.codes.files.writing import output_format
+
+    output_format(out, to, Field(q))
+    with _plain_warnings():
+        code = build_code(
+            q, n, code_rate, None if degrees is None else _parse_degrees(degrees), seed
+        )
+        _write(code, out, to)
+        _describe(code, as_json)
