@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from pasjax.modulation.cqam import stretched_cqam as stretched_cqam
     from pasjax.plotting.constellations import plot_constellation as plot_constellation
     from pasjax.plotting.constellations import plot_optimization as plot_optimization
+    from pasjax.plotting.exit_chart import plot_exit_chart as plot_exit_chart
     from pasjax.theory.capacity import capacity as capacity
     from pasjax.theory.capacity import capacity_snr_db as capacity_snr_db
     from pasjax.theory.capacity import normal_approximation_fer as normal_approximation_fer

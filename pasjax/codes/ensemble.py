@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pasjax.codes.code import Code
+from pasjax.support.arrays import finite_array
 from pasjax.support.checks import check_integer, check_number
 
 MAX_VARIABLE_DEGREE = 64
@@ -118,8 +119,11 @@ class Ensemble:
         >>> Ensemble.protograph([[1, 2, 1, 0], [2, 1, 1, 1]], punctured=[0]).edges.size
         7
         """
-        base = np.asarray(base_matrix)
-        whole = base.dtype.kind in "biuf" and np.all((base >= 0) & (base == np.floor(base)))
+        is_binary = getattr(base_matrix, "dtype", None) == np.bool_
+        base = finite_array(
+            "base_matrix", np.asarray(base_matrix, int) if is_binary else base_matrix
+        )
+        whole = np.all((base >= 0) & (base == np.floor(base)))
         if base.ndim != 2 or not base.size or not whole or base.max() > MAX_VARIABLE_DEGREE:
             raise ValueError(
                 f"base_matrix must be a matrix of edge counts from 0 to {MAX_VARIABLE_DEGREE};"
@@ -153,7 +157,8 @@ class Ensemble:
         code_rate = check_number("code_rate", code_rate, 0.01, 0.99)
         mixtures: list[_Mixture] = []
         for section in sections:
-            if np.shape(section) != (2,) or not isinstance(section[1], Mapping):
+            is_pair = isinstance(section, Sequence) and len(section) == 2
+            if not is_pair or not isinstance(section[1], Mapping):
                 raise ValueError(
                     f"a section must be (fraction, {{degree: fraction}}); got {section!r}."
                 )
