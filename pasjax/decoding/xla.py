@@ -6,6 +6,7 @@ batch, so neither does a frame's result. docs/xla-kernel.md describes the method
 """
 
 import functools
+import math
 from typing import NamedTuple
 
 import jax
@@ -13,21 +14,35 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from pasjax.decoding.contract import Decoded, Evidence, Graph, Options, PointEvidence
-from pasjax.decoding.xla_checks import fold, stored, update_checks
-from pasjax.decoding.xla_evidence import below_largest, channel_messages
-from pasjax.decoding.xla_layout import Reads, RowBucket, plan_layout
+from pasjax.decoding.contract import CHECK_FLOOR, Decoded, Evidence, Graph, Options, PointEvidence
+from pasjax.decoding.xla_checks import update_checks
+from pasjax.decoding.xla_evidence import channel_messages, prepare
+from pasjax.decoding.xla_layout import GROUP, Reads, RowBucket, plan_layout
+from pasjax.decoding.xla_steps import (
+    first_largest,
+    fold,
+    inverse_sum,
+    largest,
+    read_rows,
+    separately,
+)
 
-# So many check messages, each at least CHECK_FLOOR, multiply without leaving float32's range.
-_SAFE_FACTORS = 6
+# Starting from this number, a group of check messages multiplies well inside float32's range.
+_EMPTY_PRODUCT = 2.0**96
+
+# A CPU is fastest when a line is one 256-bit vector. A GPU needs wide layers to hide launches.
+_CPU_SLOTS = 8
+_MOST_SLOTS = 256
+_WIDE_BUFFER = 2**24
+_MEMORY_FOR_SLOTS = 2**31
 
 
 class _State(NamedTuple):
     frame: jax.Array  # [slots]; at least the batch size in an idle slot
     age: jax.Array  # [slots], iterations done
-    messages: jax.Array  # [q, places + 1, slots], from the checks
-    beliefs: jax.Array  # [q, entries, slots]
-    extrinsic: jax.Array  # [q, n, slots], the logarithm of the product of a column's messages
+    messages: jax.Array  # [lines, slots], from the checks
+    beliefs: jax.Array  # [lines, slots]
+    extrinsic: jax.Array  # [q, n, slots], the product of a column's messages
     results: Decoded
 
 
@@ -40,63 +55,66 @@ class XlaKernel:
 
     @property
     def slots(self) -> int:
-        return 16
+        """How many frames are decoded at once. A batch should have 16 times as many, or more."""
+        wanted = _CPU_SLOTS
+        if jax.default_backend() != "cpu":
+            wanted = min(max(wanted, _WIDE_BUFFER // (self.layout.message_lines + 1)), _MOST_SLOTS)
+        fitting = max(1, min(wanted, _MEMORY_FOR_SLOTS // self._slot_bytes()))
+        return 1 << (fitting.bit_length() - 1)
+
+    def _slot_bytes(self) -> int:
+        field, n = self.graph.field, self.graph.n
+        demapper = field.q if field.degree == 1 else 0
+        return 4 * (6 * self.layout.message_lines + (8 + demapper) * field.q * n)
 
     def memory_bytes(self, frames: int) -> int:
-        q, n = self.graph.field.q, self.graph.n
-        return 4 * q * (4 * self.layout.places + (8 + q) * n) * self.slots
+        addresses, weights = 2 * self.layout.message_lines, 2 * self.graph.field.q * self.graph.n
+        return self.slots * self._slot_bytes() + 4 * (addresses + frames * weights)
 
     def __call__(self, evidence: Evidence, iterations: jax.Array) -> Decoded:
-        evidence = jax.tree.map(jnp.asarray, evidence)
         frames = len(evidence.received if isinstance(evidence, PointEvidence) else evidence)
         q, n, slots, layout = self.graph.field.q, self.graph.n, self.slots, self.layout
-        results = Decoded(
-            symbols=jnp.zeros((frames, n), jnp.int32),
-            converged=jnp.zeros(frames, bool),
-            iterations=jnp.zeros(frames, jnp.int32),
-            posteriors=jnp.zeros((frames, n, q), jnp.float32) if self.options.posteriors else None,
-            work=jnp.float32(0),
-        )
-        if frames == 0:
-            return results
-        beliefs = jnp.zeros((q, layout.first_column_belief + n + 1, slots), jnp.float32)
-        start = _State(
-            frame=jnp.arange(slots, dtype=jnp.int32),
-            age=jnp.zeros(slots, jnp.int32),
-            messages=jnp.ones((q, layout.places + 1, slots), jnp.float32),
-            beliefs=beliefs.at[0, -1].set(1),
-            extrinsic=jnp.zeros((q, n, slots), jnp.float32),
-            results=results,
-        )
-        row_reads = [self._addresses(b.beliefs, beliefs.shape[1]) for b in layout.row_buckets]
-        column_reads = [self._addresses(b, layout.places + 1) for b in layout.column_buckets]
+        prepared = prepare(evidence)
+        row_reads = [self._addresses(b.beliefs).swapaxes(0, 1) for b in layout.row_buckets]
+        column_reads = [self._addresses(reads) for reads in layout.column_buckets]
 
         def iterate(state: _State) -> _State:
             fresh = state.age == 0
-            extrinsic = jnp.where(fresh[None, None], 0, state.extrinsic)
-            channel = stored(
-                channel_messages(evidence, jnp.minimum(state.frame, frames - 1), extrinsic)
-            )
-            columns = jnp.exp(below_largest(channel + extrinsic))
-            beliefs = lax.dynamic_update_slice_in_dim(
-                state.beliefs, columns, layout.first_column_belief, 1
-            )
+            extrinsic = separately(_unless_fresh, fresh, state.extrinsic)
+            channel = channel_messages(prepared, jnp.minimum(state.frame, frames - 1), extrinsic)
+            columns = separately(jnp.multiply, channel, extrinsic)
+            beliefs = _write(state.beliefs, columns, layout.first_column_line)
             messages = state.messages
             for bucket, reads in zip(layout.row_buckets, row_reads, strict=True):
                 update = functools.partial(self._update_layer, bucket, reads, fresh)
                 messages, beliefs = lax.fori_loop(0, len(reads), update, (messages, beliefs))
             extrinsic = self._column_products(messages, column_reads)
             state = _State(state.frame, state.age + 1, messages, beliefs, extrinsic, state.results)
-            return self._retire(state, channel + extrinsic, iterations)
+            return self._retire(state, separately(jnp.multiply, channel, extrinsic), iterations)
 
+        beliefs = jnp.zeros((layout.first_column_line + q * (n + 1), slots), jnp.float32)
+        start = _State(
+            frame=jnp.arange(slots, dtype=jnp.int32),
+            age=jnp.zeros(slots, jnp.int32),
+            messages=jnp.ones((layout.message_lines + 1, slots), jnp.float32),
+            beliefs=beliefs.at[-q].set(1),
+            extrinsic=jnp.zeros((q, n, slots), jnp.float32),
+            results=Decoded(
+                jnp.zeros((frames, n), jnp.int32),
+                jnp.zeros(frames, bool),
+                jnp.zeros(frames, jnp.int32),
+                jnp.zeros((frames, n, q), jnp.float32) if self.options.posteriors else None,
+                jnp.float32(0),
+            ),
+        )
         return lax.while_loop(lambda state: state.frame.min() < frames, iterate, start).results
 
-    def _addresses(self, reads: Reads, entries: int) -> jax.Array:
-        """``[..., q, degree, nodes]``: the rows to read from a buffer ``[q, entries, slots]``."""
+    def _addresses(self, reads: Reads) -> jax.Array:
+        """``[q, ...]``: the lines to read."""
         # The barrier keeps the compiler from folding this into a constant q times as large.
-        places, factors = stored((reads.places, reads.factors))
-        symbols = jnp.asarray(self.graph.field.mul_table)[:, factors]
-        return jnp.moveaxis(symbols * entries + places[None], 0, -3)
+        first, stride, factor = lax.optimization_barrier(reads)
+        symbols = jnp.asarray(self.graph.field.mul_table)[:, factor]
+        return first[None] + stride[None] * symbols
 
     def _update_layer(
         self,
@@ -108,67 +126,55 @@ class XlaKernel:
     ) -> tuple[jax.Array, jax.Array]:
         messages, beliefs = buffers
         _, q, degree, rows = reads.shape
-        start = bucket.start + layer * degree * rows
-        old = lax.dynamic_slice_in_dim(
-            messages, start, degree * rows, 1, allow_negative_indices=False
-        )
+        lines = q * degree * rows
+        start = bucket.first_line + layer * lines
         here = lax.dynamic_index_in_dim(reads, layer, keepdims=False, allow_negative_indices=False)
-        incoming = stored(
-            _read(beliefs, here.reshape(q, -1)) / jnp.where(fresh[None, None], 1, old)
-        )
-        new, scale = update_checks(self.graph.field, incoming.reshape(q, degree, -1))
-        new = stored(new).reshape(old.shape)
-        messages = lax.dynamic_update_slice_in_dim(
-            messages, new, start, 1, allow_negative_indices=False
-        )
+
+        def without_own(latest: jax.Array, stored: jax.Array) -> jax.Array:
+            old = lax.dynamic_slice_in_dim(stored, start, lines, allow_negative_indices=False)
+            return latest / _unless_fresh(fresh, old)
+
+        latest = read_rows(beliefs, here.reshape(-1))
+        incoming = separately(without_own, latest, messages).reshape(q, degree, -1)
+        scale = inverse_sum(incoming)
+        new = update_checks(self.graph.field, incoming, scale)
+        messages = _write(messages, new, start)
         if self.options.schedule == "layered":
-            updated = incoming * scale.reshape(1, *old.shape[1:]) * new
-            beliefs = lax.dynamic_update_slice_in_dim(
-                beliefs, updated, start, 1, allow_negative_indices=False
-            )
+            updated = separately(lambda a, b, c: a * b * c, incoming, scale, new)
+            beliefs = _write(beliefs, updated, start)
         return messages, beliefs
 
     def _column_products(self, messages: jax.Array, column_reads: list[jax.Array]) -> jax.Array:
-        logs = []
-        for reads in column_reads:
-            factors = [_read(messages, reads[:, j]) for j in range(reads.shape[1])]
-            groups = [factors[j : j + _SAFE_FACTORS] for j in range(0, len(factors), _SAFE_FACTORS)]
-            logs.append(
-                functools.reduce(
-                    jnp.add, [jnp.log(functools.reduce(jnp.multiply, g)) for g in groups]
-                )
-            )
-        if len(logs) == 1:
-            return stored(logs[0])
-        return stored(stored(jnp.concatenate(stored(logs), axis=1))[:, self.layout.column_order])
+        products = [_product(read_rows(messages, reads)) for reads in column_reads]
+        if len(products) == 1:
+            return products[0]
+        q, n = self.graph.field.q, self.graph.n
+        joined = separately(lambda *parts: jnp.concatenate(parts, axis=1), *products)
+        order = lax.optimization_barrier(self.layout.column_order)
+        return read_rows(joined.reshape(q * n, -1), n * np.arange(q)[:, None] + order[None])
 
     def _satisfied(self, symbols: jax.Array) -> jax.Array:
         """Which slots' decisions ``[n, slots]`` have a zero syndrome."""
         field = self.graph.field
-        padded = stored(jnp.pad(symbols, ((0, 1), (0, 0))))
+
+        def syndrome(values: jax.Array, coefficients: jax.Array) -> jax.Array:
+            if field.degree == 1:
+                return lax.rem(fold(jnp.add, values * coefficients), np.int32(field.q))
+            return fold(jnp.bitwise_xor, jnp.asarray(field.mul_table)[coefficients, values])
+
+        padded = jnp.pad(symbols, ((0, 1), (0, 0)))
         satisfied = jnp.ones(symbols.shape[1], bool)
         for bucket in self.layout.row_buckets:
-            values = _read(padded, bucket.columns.swapaxes(0, 1))
-            coefficients = bucket.coefficients.swapaxes(0, 1)[..., None]
-            if field.degree == 1:
-                syndrome = lax.rem(
-                    (values * coefficients).sum(axis=0, dtype=jnp.int32), np.int32(field.q)
-                )
-            else:
-                products = _read(
-                    jnp.asarray(field.mul_table).reshape(-1, 1), coefficients * field.q + values
-                )[..., 0]
-                syndrome = jnp.bitwise_xor.reduce(products, axis=0)
-            satisfied &= (syndrome == 0).all(axis=(0, 1))
+            values = read_rows(padded, bucket.columns.swapaxes(0, 1))
+            checks = separately(syndrome, values, bucket.coefficients.swapaxes(0, 1)[..., None])
+            satisfied &= checks.max(axis=(0, 1)) == 0
         return satisfied
 
-    def _retire(self, state: _State, logs: jax.Array, iterations: jax.Array) -> _State:
+    def _retire(self, state: _State, weights: jax.Array, iterations: jax.Array) -> _State:
         """Record the frames that have finished, and give their slots to the next ones."""
-        results, q = state.results, len(logs)
+        results = state.results
         frames = len(results.symbols)
-        logs = below_largest(logs)
-        candidates = jnp.where(logs < 0, q - 1, np.arange(q, dtype=np.int32)[:, None, None])
-        symbols = stored(fold(jnp.minimum, candidates))
+        symbols = first_largest(weights)
         converged = self._satisfied(symbols)
         finished = (state.age >= iterations) | (converged & self.options.stop_early)
         target = jnp.where(finished, state.frame, frames)
@@ -178,8 +184,7 @@ class XlaKernel:
 
         posteriors = results.posteriors
         if posteriors is not None:
-            weights = stored(jnp.exp(logs))
-            posteriors = record(posteriors, weights / stored(fold(jnp.add, weights))[None])
+            posteriors = record(posteriors, weights * inverse_sum(weights))
         following = state.frame.max() + jnp.cumsum(finished, dtype=jnp.int32)
         return state._replace(
             frame=jnp.where(finished, following, state.frame),
@@ -194,7 +199,26 @@ class XlaKernel:
         )
 
 
-def _read(buffer: jax.Array, addresses: jax.Array | np.ndarray) -> jax.Array:
-    """Whole rows of slots, numbered through all the other axes of ``buffer``."""
-    rows = buffer.reshape(-1, buffer.shape[-1])
-    return rows.at[addresses].get(mode="promise_in_bounds", wrap_negative_indices=False)
+def _unless_fresh(fresh: jax.Array, values: jax.Array) -> jax.Array:
+    """Ones in the slots that have just got a frame, where the values are another frame's."""
+    return jnp.where(jnp.broadcast_to(fresh, values.shape), 1, values)
+
+
+def _write(buffer: jax.Array, block: jax.Array, line: jax.Array | int) -> jax.Array:
+    block = block.reshape(-1, buffer.shape[1])
+    return lax.dynamic_update_slice_in_dim(buffer, block, line, 0, allow_negative_indices=False)
+
+
+def _product(messages: jax.Array) -> jax.Array:
+    """Over the groups of ``[q, groups, group size, ...]``, up to a constant; never zero."""
+
+    def in_groups(values: jax.Array) -> jax.Array:
+        factors = [values[:, :, j] for j in range(values.shape[2])]
+        return functools.reduce(jnp.multiply, factors[1:], _EMPTY_PRODUCT * factors[0])
+
+    products = separately(in_groups, messages)
+    if messages.shape[1] == 1:
+        return products[:, 0]
+    logs = separately(lambda p: fold(jnp.add, jnp.log(p).swapaxes(0, 1)), products)
+    least, offset = GROUP * math.log(CHECK_FLOOR), math.log(_EMPTY_PRODUCT)
+    return separately(lambda a, b: jnp.exp(jnp.maximum(a - b, least) + offset), logs, largest(logs))

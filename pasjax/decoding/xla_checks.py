@@ -10,69 +10,96 @@ from jax import lax
 
 from pasjax.algebra.field import Field
 from pasjax.decoding.contract import CHECK_FLOOR
+from pasjax.decoding.xla_steps import separately
 
-# Up to this many terms, a sum is written out, so that it fuses with its neighbours.
-_UNROLLED_TERMS = 16
-
-# Without a barrier, fusion recomputes a value for each of its readers.
-stored = lax.optimization_barrier
-
-
-def fold(combine: Callable[[jax.Array, jax.Array], jax.Array], terms: jax.Array) -> jax.Array:
-    """Reduce the first axis in a fixed order, with element-wise operations only."""
-    while len(terms) > _UNROLLED_TERMS:
-        half = len(terms) // 2
-        terms = jnp.concatenate([combine(terms[:half], terms[half : 2 * half]), terms[2 * half :]])
-    return functools.reduce(combine, list(terms))
+# A small transform is written out, so that a GPU fuses it with its neighbours.
+_LARGEST_UNROLLED = 8
+# Above this, the Walsh-Hadamard matrix is applied as the Kronecker product of two small ones.
+_LARGEST_HADAMARD = 64
 
 
-def update_checks(field: Field, incoming: jax.Array) -> tuple[jax.Array, jax.Array]:
-    """From weights ``[q, degree, lanes]``, the messages back and one over the weights' sums."""
+def update_checks(field: Field, incoming: jax.Array, scale: jax.Array) -> jax.Array:
+    """The messages back, for the distributions ``incoming * scale``, ``[q, degree, lanes]``."""
     q = field.q
-    scale = stored(1 / fold(jnp.add, incoming))
     if field.characteristic == 2:
-        bits = np.bitwise_count(np.arange(1, q)[:, None] & np.arange(q))
-        forward = np.where(bits % 2, -1.0, 1.0)
-        backward, parts = forward.T / q, 1
+        split = q if q <= _LARGEST_HADAMARD else 16
+        others = _products_of_others(_walsh_hadamard(incoming, split)[None], scale[None])
+        outgoing = _walsh_hadamard(others[0], q // split) / q
     else:
+        # Bin 0 is always 1, and the upper bins are the conjugates of the lower ones.
         angles = 2 * np.pi / q * np.outer(np.arange(1, q // 2 + 1), np.arange(q))
-        forward = np.concatenate([np.cos(angles), np.sin(angles)])
+        spectra = _apply(np.concatenate([np.cos(angles), np.sin(angles)]), incoming)
+        others = _products_of_others(spectra.reshape(2, -1, *spectra.shape[1:]), scale[None])
         # The sign makes it the distribution of minus the sum.
-        backward, parts = 2 / q * np.concatenate([np.cos(angles), -np.sin(angles)]).T, 2
-    spectra = stored(_transform(forward, incoming) * scale[None])
-    others = _products_of_others(spectra.reshape(parts, -1, *scale.shape))
-    outgoing = 1 / q + _transform(backward, others.reshape(spectra.shape))
-    return jnp.maximum(outgoing, CHECK_FLOOR), scale
+        inverse = 2 / q * np.concatenate([np.cos(angles), -np.sin(angles)]).T
+        outgoing = 1 / q + _apply(inverse, others.reshape(spectra.shape))
+    return jnp.maximum(outgoing, CHECK_FLOOR)
 
 
-def _transform(matrix: np.ndarray, values: jax.Array) -> jax.Array:
+def _apply(matrix: np.ndarray, values: jax.Array) -> jax.Array:
+    """The matrix times the first axis."""
     matrix = matrix.astype(np.float32)
-    if len(values) > _UNROLLED_TERMS:
-        return jnp.tensordot(matrix, values, 1, precision=lax.Precision.HIGHEST)
-    terms = [matrix[:, j, None, None] * values[j : j + 1] for j in range(len(values))]
-    return functools.reduce(jnp.add, terms)
+
+    def product(columns: jax.Array) -> jax.Array:
+        if max(matrix.shape) > _LARGEST_UNROLLED:
+            return jnp.dot(matrix, columns, precision=lax.Precision.HIGHEST)
+        terms = [matrix[:, j, None] * columns[j : j + 1] for j in range(len(columns))]
+        return functools.reduce(jnp.add, terms)
+
+    return separately(product, values.reshape(len(values), -1)).reshape(-1, *values.shape[1:])
+
+
+def _walsh_hadamard(values: jax.Array, split: int) -> jax.Array:
+    """Reads the first axis as ``[split, rest]``, and leaves it as ``[rest, split]``."""
+
+    def along_first_axis(array: jax.Array) -> jax.Array:
+        numbers = np.arange(len(array))
+        return _apply(np.where(np.bitwise_count(numbers[:, None] & numbers) % 2, -1, 1), array)
+
+    if split in (1, len(values)):
+        return along_first_axis(values)
+    halfway = along_first_axis(values.reshape(split, len(values) // split, -1))
+    return along_first_axis(halfway.swapaxes(0, 1)).reshape(values.shape)
 
 
 def _multiply(a: jax.Array, b: jax.Array) -> jax.Array:
+    """The first axis holds a real part and, if it is two long, an imaginary one."""
     if len(a) == 1:
         return a * b
     sign = np.float32([-1, 1]).reshape(2, *[1] * (a.ndim - 1))
     return a[:1] * b + sign * a[1:] * b[::-1]
 
 
-def _products_of_others(spectra: jax.Array) -> jax.Array:
-    """For ``[parts, bins, degree, lanes]``, by a binary tree: a spectrum may be zero."""
-    parts, bins, degree, lanes = spectra.shape
+def _products_of_others(*factors: jax.Array) -> jax.Array:
+    """For each edge, the product of the other edges' spectra ``[parts, bins, degree, lanes]``.
+
+    The spectra come as factors, to be multiplied as they are read. A spectrum may be zero and
+    cannot be divided out, so products go up a binary tree and their complements come down it.
+    """
+    parts, bins, degree, lanes = factors[0].shape
+
+    def step(function: Callable[..., jax.Array], *others: jax.Array) -> jax.Array:
+        def on_spectra(terms: tuple[jax.Array, ...], *rest: jax.Array) -> jax.Array:
+            return function(functools.reduce(jnp.multiply, terms), *rest)
+
+        return separately(on_spectra, factors, *others).reshape(parts, bins, -1, lanes)
+
+    def up(spectra: jax.Array) -> jax.Array:
+        halves = spectra.reshape(parts, bins, 2, -1)
+        return _multiply(halves[:, :, 0], halves[:, :, 1])
+
+    def down(spectra: jax.Array, outside: jax.Array) -> jax.Array:
+        halves = spectra.reshape(parts, bins, 2, -1)
+        return _multiply(outside.reshape(parts, bins, 1, -1), halves[:, :, ::-1])
+
     if degree == 2:
-        return spectra[:, :, ::-1]
+        return step(lambda spectra: spectra[:, :, ::-1])
     if degree == 3:
-        return stored(_multiply(jnp.roll(spectra, 1, 2), jnp.roll(spectra, 2, 2)))
+        return step(lambda spectra: _multiply(jnp.roll(spectra, 1, 2), jnp.roll(spectra, 2, 2)))
     if degree % 2:
         one = jnp.broadcast_to(
-            np.float32([1, 0])[:parts, None, None, None], (parts, bins, 1, lanes)
+            jnp.eye(parts, 1, dtype="f4")[..., None, None], (parts, bins, 1, lanes)
         )
-        spectra = jnp.concatenate([spectra, one], axis=2)
-    pairs = spectra.reshape(parts, bins, 2, -1, lanes)
-    outside = _products_of_others(stored(_multiply(pairs[:, :, 0], pairs[:, :, 1])))
-    others = _multiply(outside[:, :, None], pairs[:, :, ::-1])
-    return stored(others.reshape(parts, bins, -1, lanes))[:, :, :degree]
+        padded = step(lambda spectra: jnp.concatenate([spectra, one], axis=2))
+        return _products_of_others(padded)[:, :, :degree]
+    return step(down, _products_of_others(step(up)))

@@ -1,8 +1,8 @@
 """Host-side planning for the XLA kernel: a sparse graph as a few dense index tables.
 
-Rows of similar degree form a bucket, which is cut into equal layers. Every (padded) edge gets a
-*place*, in the order bucket, layer, position in the row, row. Messages are stored by place and
-indexed by the value that the check sees, coefficient times symbol.
+Rows of similar degree form a bucket, which is cut into equal layers. A buffer of messages is a
+list of *lines*, each with one number for every slot. A layer's messages are one block of lines,
+``[q, degree, rows]``, indexed by the value that the check sees: coefficient times symbol.
 """
 
 from typing import NamedTuple
@@ -12,6 +12,8 @@ import numpy as np
 from pasjax.decoding.contract import Graph
 
 LAYERS = 8
+# A column's messages are multiplied in equal groups of at most this many.
+GROUP = 8
 
 # A further bucket costs compile time and launches, so it must save this share of the edges.
 _BUCKET_PRICE = 0.04
@@ -19,16 +21,17 @@ _COLOURING_STEPS = 256
 
 
 class Reads(NamedTuple):
-    """Entry x of each message is entry ``factors * x`` (in the field) of message ``places``."""
+    """Entry x of a message is line ``first + stride * y``, with y = factor · x in the field."""
 
-    places: np.ndarray
-    factors: np.ndarray
+    first: np.ndarray
+    stride: np.ndarray
+    factor: np.ndarray
 
 
 class RowBucket(NamedTuple):
     """Tables ``[layers, degree, rows]``. Padding is an edge to column n, which is always zero."""
 
-    start: int
+    first_line: int
     columns: np.ndarray
     coefficients: np.ndarray
     beliefs: Reads
@@ -37,59 +40,74 @@ class RowBucket(NamedTuple):
 class Layout(NamedTuple):
     """Where everything is stored.
 
-    Check messages have ``places + 1`` entries, the last being all ones. Beliefs have one entry a
-    place, for its column just after that edge's update (layered only), then one a column, then
-    the zero column's.
+    The check messages are the layers' blocks and then a line of ones. The beliefs are, for the
+    layered schedule, blocks like those, with each edge's column just after that edge's update;
+    then the columns' ``[q, n]`` at the start of the iteration; then column n's q lines.
 
     Attributes:
-        column_buckets: each ``[degree, columns]``, reading the check messages to those columns.
+        message_lines: the number of lines in the layers' blocks.
+        column_buckets: each ``[groups, group size, columns]``, reading the messages to them.
         column_order: ``[n]``, where each column is when the buckets are put end to end.
     """
 
-    places: int
-    first_column_belief: int
+    message_lines: int
+    first_column_line: int
     row_buckets: list[RowBucket]
     column_buckets: list[Reads]
     column_order: np.ndarray
 
 
 def plan_layout(graph: Graph, layered: bool) -> Layout:
-    field, edges = graph.field, len(graph.rows)
+    field, q, n, edges = graph.field, graph.field.q, graph.n, len(graph.rows)
     # One more edge stands for all padding.
-    columns = np.append(graph.columns, graph.n).astype(np.int32)
+    columns = np.append(graph.columns, n).astype(np.int32)
     coefficients = np.append(graph.coefficients, 1).astype(np.int32)
     tables = _layer_tables(graph, columns)
-    starts = np.cumsum([0] + [table.size for table in tables]).tolist()
-    places = starts[-1]
+    *starts, lines = np.cumsum([0] + [q * table.size for table in tables]).tolist()
+    if lines + q * (n + 1) >= 2**31:
+        raise ValueError(
+            "the XLA decoder needs q * (edges + n), with padding, to be below 2^31; "
+            f"got {lines + q * n}."
+        )
 
-    place, layer = np.zeros((2, edges + 1), np.int32)
-    for start, table in zip(starts, tables, strict=False):
-        place[table] = start + np.arange(table.size).reshape(table.shape)
-        layer[table] = start + np.arange(len(table))[:, None, None]
-    place[edges] = places
-    by_column = np.lexsort((layer[:edges], graph.columns))
+    first, stride, block = np.zeros((3, edges + 1), np.int32)
+    for start, table in zip(starts, tables, strict=True):
+        size = table[0].size
+        block[table] = start + q * size * np.arange(len(table))[:, None, None]
+        first[table] = block[table] + np.arange(size).reshape(table[:1].shape)
+        stride[table] = size
+    first[edges], stride[edges] = lines, 0
+    messages = np.stack([first, stride, coefficients])
+    by_column = np.lexsort((block[:edges], graph.columns))
 
-    first_column_belief = places if layered else 0
-    source, factor = first_column_belief + columns, field.inverse_table[coefficients]
+    first_column_line = lines if layered else 0
+    inverses = field.inverse_table[coefficients]
+    beliefs = np.stack([first_column_line + columns, np.full_like(columns, n), inverses])
+    beliefs[:, edges] = first_column_line + q * n, 1, 1
     if layered:
-        edge, previous = _previous_edges(by_column, columns, layer)
-        source[edge] = place[previous]
-        factor[edge] = field.mul_table[factor[edge], coefficients[previous]]
-    row_buckets = [
-        RowBucket(start, columns[table], coefficients[table], Reads(source[table], factor[table]))
-        for start, table in zip(starts, tables, strict=False)
-    ]
+        edge, previous = _previous_edges(by_column, columns, block)
+        beliefs[:, edge] = messages[:, previous]
+        beliefs[2, edge] = field.mul_table[inverses[edge], coefficients[previous]]
 
-    degrees = np.bincount(graph.columns, minlength=graph.n)
-    buckets = _bucket_by_degree(degrees, np.arange(graph.n), least=1)
-    column_tables = [np.append(by_column, edges)[table.T] for _, table in buckets]
+    buckets = _bucket_by_degree(np.bincount(graph.columns, minlength=n), np.arange(n), least=1)
+    column_edges = np.append(by_column, edges)
     return Layout(
-        places,
-        first_column_belief,
-        row_buckets,
-        [Reads(place[table], coefficients[table]) for table in column_tables],
+        lines,
+        first_column_line,
+        [
+            RowBucket(start, columns[table], coefficients[table], Reads(*beliefs[:, table]))
+            for start, table in zip(starts, tables, strict=True)
+        ],
+        [Reads(*messages[:, column_edges[_in_groups(table, edges)]]) for _, table in buckets],
         np.argsort(np.concatenate([members for members, _ in buckets])).astype(np.int32),
     )
+
+
+def _in_groups(table: np.ndarray, padding: int) -> np.ndarray:
+    """From ``[columns, degree]`` to ``[groups, group size, columns]``."""
+    groups = -(-table.shape[1] // GROUP)
+    table = np.pad(table, ((0, 0), (0, -table.shape[1] % groups)), constant_values=padding)
+    return table.T.reshape(groups, -1, len(table))
 
 
 def _layer_tables(graph: Graph, columns: np.ndarray) -> list[np.ndarray]:

@@ -1,0 +1,26 @@
+import functools
+
+import jax
+import pytest
+
+from pasjax.decoding.decoder import Decoder
+
+
+@functools.cache
+def _decoder(code, backend, schedule, stop_early):
+    return Decoder(code, 100, schedule, backend, stop_early=stop_early, posteriors=True)
+
+
+@pytest.fixture(params=["xla", "native"])
+def backend(request):
+    return request.param
+
+
+@pytest.fixture
+def decode(backend):
+    """Decode to NumPy arrays. Tests that agree on code, options and shapes share a compilation."""
+
+    def run(code, evidence, iterations=100, schedule="layered", stop_early=True):
+        return jax.device_get(_decoder(code, backend, schedule, stop_early)(evidence, iterations))
+
+    return run
