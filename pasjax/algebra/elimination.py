@@ -49,20 +49,27 @@ def invert_on_basis(field: Field, matrix: np.ndarray) -> tuple[np.ndarray, np.nd
     """
     arithmetic = ByteArithmetic(field)
     transform = np.eye(len(matrix), dtype=np.uint8)
-    is_free = matrix.any(axis=1)
+    is_free = np.count_nonzero(matrix, axis=1) > 0
     candidates = np.flatnonzero(matrix.any(axis=0))
     basis: list[int] = []
     pivot_rows: list[int] = []
     while candidates.size:
         block, candidates = np.split(candidates, [np.count_nonzero(is_free) + _SPARE_COLUMNS])
         work = np.hstack([arithmetic.matmul(transform, matrix[:, block]), transform])
+        work = np.packbits(work, axis=1) if field.q == 2 else work
         for place, column in enumerate(block):
-            rows = np.flatnonzero(is_free & (work[:, place] != 0))
+            entries = work[:, place // 8] & (0x80 >> place % 8) if field.q == 2 else work[:, place]
+            rows = np.flatnonzero(is_free & (entries != 0))
             if rows.size:
-                _eliminate(arithmetic, work[:, place:], rows[0])
+                if field.q == 2:
+                    _eliminate_bits(work[:, place // 8 :], rows[0], np.flatnonzero(entries))
+                else:
+                    _eliminate(arithmetic, work[:, place:], rows[0])
                 is_free[rows[0]] = False
                 basis.append(column)
                 pivot_rows.append(rows[0])
+        if field.q == 2:
+            work = np.unpackbits(work, axis=1, count=block.size + len(matrix))
         transform = work[:, block.size :]
         if not is_free.any():
             break
@@ -80,3 +87,8 @@ def _eliminate(arithmetic: ByteArithmetic, work: np.ndarray, row: int) -> None:
     factors = field.negative_table[work[used, 0]]
     work[used] = arithmetic.add(work[used], arithmetic.outer(factors, pivot))
     work[row] = pivot
+
+
+def _eliminate_bits(work: np.ndarray, row: int, used: np.ndarray) -> None:
+    """The same over F_2, on eight entries a byte: add ``row`` to the other ``used`` rows."""
+    work[used[used != row]] ^= work[row]

@@ -30,7 +30,7 @@ class Code:
     Args:
         matrix: ``[m, n]`` integers from 0 to q − 1, dense or SciPy sparse.
         q: a prime up to 61 or a power of two up to 256.
-        polynomial: for GF(2^m), as in :class:`Field`. An array of the galois package brings its own.
+        polynomial: for GF(2^m), as in :class:`Field`. A galois array brings its own.
         punctured: the numbers, from 0, of the columns that are not sent.
 
     Attributes:

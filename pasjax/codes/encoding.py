@@ -96,10 +96,10 @@ def _run(field: Field, sweep: Sweep, inputs: jax.Array) -> jax.Array:
     is_binary = field.characteristic == 2
     add = jnp.bitwise_xor if is_binary else jnp.add
 
-    def run_step(values: jax.Array, step: tuple[jax.Array, ...]) -> tuple[jax.Array, None]:
+    def run_step(values: jax.Array, step: Any) -> tuple[jax.Array, None]:
         offset, sources, weights, starts, ends, scales = step
 
-        def add_terms(total: jax.Array, terms: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
+        def add_terms(total: jax.Array, terms: Any) -> tuple[jax.Array, jax.Array]:
             total = add(total, _scale(field, terms[1], _take(values, terms[0]).astype(total.dtype)))
             return total, total
 

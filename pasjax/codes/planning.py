@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pasjax.algebra import elimination
-from pasjax.codes import stages, sweep, triangulation
+from pasjax.codes import entries, stages, sweep, triangulation
 from pasjax.codes.code import Code
 from pasjax.codes.sweep import Sweep
 from pasjax.codes.triangulation import Triangle
@@ -45,7 +45,7 @@ def plan_encoder(code: Code) -> EncoderPlan:
     if code.edges < _CACHED_FROM_EDGES:
         arrays = _plan_arrays(code)
     else:
-        modules = (elimination, stages, sweep, triangulation)
+        modules = (elimination, entries, stages, sweep, triangulation)
         sources = [Path(__file__), *(Path(str(module.__file__)) for module in modules)]
         arrays = cached_arrays("encoders", code.fingerprint(), sources, lambda: _plan_arrays(code))
     if arrays["gave_up"]:

@@ -10,8 +10,9 @@ MAX_BYTES = 200_000_000
 _CHUNK = 1 << 20
 _LARGEST = 10**9
 
-# "sep=;" is how a spreadsheet declares its separator.
-_COMMENT = re.compile(r"(?:#|//|%(?<![0-9]%)|sep=)[^\n]*")
+# A spreadsheet declares its separator by "sep=;", and its failed cells must not hide their row.
+_FAILED_CELL = r"N/A|NV\b|[A-Z¡¿][A-Z/0]{2,9}[!?](?:[,;\t\n]|\Z)"
+_COMMENT = re.compile(rf"(?:#(?!{_FAILED_CELL})|//|%(?<![0-9]%)|sep=)[^\n]*")
 _BLANK = re.compile('[\t\v\f"\u00a0\u2007\u2009\u202f\u200b\u3000\ufeff]')
 _NUMBER = r"[-+]?+[0-9]++(?:\.[0-9]*+)?+(?:[eE][-+]?+[0-9]++)?+"
 _NUMBERS = re.compile(rf"[ \n]*+(?:{_NUMBER}(?:[ \n]++|\Z))*+")
@@ -19,11 +20,10 @@ _DIGITS = re.compile(r"[0-9 \n]*+")
 
 
 class LineError(ValueError):
-    """A fault at a line of the file, counted from 1. ``reached`` is how far the reader got."""
+    """A fault at a line of the file, counted from 1."""
 
     def __init__(self, line: int, problem: str) -> None:
         super().__init__(f"line {line}: {problem}")
-        self.reached = int(line)
 
 
 class Lines:
@@ -43,11 +43,12 @@ class Lines:
 
     @classmethod
     def parse(cls, text: str, is_matrix: bool = False) -> Self:
-        text = _BLANK.sub(" ", _COMMENT.sub("", text)).replace("−", "-")
+        if not _DIGITS.fullmatch(text):
+            text = _BLANK.sub(" ", _COMMENT.sub("", text)).replace("−", "-")
         if "," in text or ";" in text:
             text = "\n".join(_without_separators(text))
         if is_matrix and _is_digit_grid(text):
-            text = " ".join(text)
+            text = text.replace("0", "0 ").replace("1", "1 ")
         values, counts, numbers = map(np.concatenate, zip(*_parse_chunks(text), strict=True))
         if not values.size:
             raise ValueError("the file holds no numbers.")
@@ -156,13 +157,17 @@ def _parse_chunks(text: str) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarra
         end = text.find("\n", start + _CHUNK)
         end = len(text) if end < 0 else end
         chunk = text[start:end]
-        _check_numbers(chunk, first_line)
+        is_plain = bool(_DIGITS.fullmatch(chunk))
+        if not is_plain:
+            _check_numbers(chunk, first_line)
         characters = np.frombuffer(f"{chunk}\n".encode(), np.uint8)
         is_blank = characters <= ord(" ")
         token_ends = np.flatnonzero(~is_blank[:-1] & is_blank[1:])
         line_ends = np.flatnonzero(characters == ord("\n"))
         counts = np.diff(np.searchsorted(token_ends, line_ends), prepend=0)
-        values = np.fromstring(chunk, float, sep=" ") if token_ends.size else np.zeros(0)
+        # Integers parse faster, and are safe while no run of digits can overflow.
+        is_short = is_plain and np.diff(token_ends, prepend=0).max(initial=0) < 18
+        values = np.fromstring(chunk, np.int64 if is_short else float, sep=" ")[: token_ends.size]
         is_whole = (np.abs(values) <= _LARGEST) & (values == np.floor(values))
         if not is_whole.all():
             index = is_whole.argmin()
@@ -175,13 +180,10 @@ def _parse_chunks(text: str) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarra
 
 
 def _check_numbers(text: str, first_line: int) -> None:
-    if _DIGITS.fullmatch(text):
-        return
     numbers = _NUMBERS.match(text)
     end = numbers.end() if numbers else 0
     if end < len(text):
         word = re.split("[ \n]", text[end : end + 20])[0]
-        raise LineError(
-            first_line + text.count("\n", 0, end),
-            f"expected a number; got {word!r}. A comment starts with #.",
-        )
+        hint = "" if word.startswith("#") else " A comment starts with #."
+        line = first_line + text.count("\n", 0, end)
+        raise LineError(line, f"expected a number; got {word!r}.{hint}")

@@ -197,18 +197,10 @@ def _check_agreement(by_row: _Lists, by_column: _Lists, n: int) -> None:
 def _matrix(q: int, rows: _Side, columns: _Side, by_row: _Lists) -> Matrix:
     shape = rows.weights.size, columns.weights.size
     found = np.bincount(by_row.indices, minlength=shape[1])
-    try:
-        columns.lines.check_values(
-            found == columns.weights,
-            lambda i: (
-                f"column {i + 1} has weight {columns.weights[i]}, but is in {found[i]} of the rows."
-            ),
-        )
-    except LineError as error:
-        error.reached = (
-            columns.lines.last
-        )  # every line was understood, so this is the file's layout
-        raise
+    columns.lines.check_values(
+        found == columns.weights,
+        lambda i: f"column {i + 1} has weight {columns.weights[i]}, but is in {found[i]} rows.",
+    )
     return Matrix(shape, by_row.owners, by_row.indices, by_row.values, by_row.lines, q)
 
 

@@ -75,7 +75,7 @@ def _read_coordinates(lines: Lines, shape: tuple[int, int], count: int, is_patte
     rest.check_end()
     table = entries.values.reshape(count, width)
     entries.check_lines(
-        ((table[:, :2] >= 1) & (table[:, :2] <= shape)).all(axis=1),
+        np.asarray(((table[:, :2] >= 1) & (table[:, :2] <= shape)).all(axis=1)),
         lambda i: (
             f"row and column must be from 1 to {shape[0]} and from 1 to {shape[1]}; "
             f"got {table[i, 0]} and {table[i, 1]}."

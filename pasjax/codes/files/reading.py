@@ -6,8 +6,9 @@ import numpy as np
 
 from pasjax.algebra.field import Field
 from pasjax.codes.code import Code
-from pasjax.codes.files import archive, grids, lists, market
-from pasjax.codes.files.formats import FORMATS, Layout
+from pasjax.codes.files import archive, market
+from pasjax.codes.files.detection import likely_layouts
+from pasjax.codes.files.formats import FORMATS
 from pasjax.codes.files.lines import MAX_BYTES, LineError, Lines
 from pasjax.codes.files.matrix import Matrix
 from pasjax.support.checks import check_choice
@@ -38,7 +39,7 @@ def read_code(
         q = Field(q, polynomial).q
     data = read_bytes(path, MAX_BYTES)
     try:
-        code = _only_code(_readings(data, format), q, polynomial)
+        code = _only_code(*_readings(data, format), q, polynomial)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
     if code.m > code.n:
@@ -49,29 +50,33 @@ def read_code(
     return code
 
 
-def _readings(data: bytes, format: str | None) -> list[tuple[str, Matrix]]:
-    """Each format whose layout fits, with the matrix that it finds."""
+def _readings(data: bytes, format: str | None) -> tuple[list[tuple[str, Matrix]], dict[str, str]]:
+    """Each format whose layout fits, with its matrix; and {fault: format} of a near miss."""
     if archive.is_archive(data) or format == "npz":
         _check_marked_format("npz", format)
-        return [("npz", archive.read_archive(data))]
+        return [("npz", archive.read_archive(data))], {}
     text = decode_text(data)
     if market.has_banner(text) or format == "mtx":
         _check_marked_format("mtx", format)
-        return [("mtx", market.read_market(text))]
+        return [("mtx", market.read_market(text))], {}
 
     lines = Lines.parse(text, is_matrix=True)
+    layouts = likely_layouts(lines)
+    if format:
+        wanted = FORMATS[format].layouts
+        layouts = [layout for layout in layouts if layout in wanted] or list(wanted)
     readings, failures = [], []
-    for layout in _likely_layouts(lines, format):
+    for layout in layouts:
         names = [format] if format else [n for n, f in FORMATS.items() if layout in f.layouts]
         try:
             matrix = layout(lines)
         except LineError as error:
-            failures.append((error.reached, f"read as {' or '.join(names)}, {error}"))
+            failures.append((str(error), " or ".join(names)))
         else:
             readings += [(name, matrix) for name in names]
-    if not readings:  # the layout that got furthest is the one that was meant
-        raise ValueError(max(failures, key=lambda failure: failure[0])[1])
-    return readings
+    # A header that has lost its body looks like a dense matrix.
+    is_recognised = any(name != "dense" for name, _ in readings)
+    return readings, {} if is_recognised else dict(failures[:1])
 
 
 def _check_marked_format(marked: str, format: str | None) -> None:
@@ -79,25 +84,13 @@ def _check_marked_format(marked: str, format: str | None) -> None:
         raise ValueError(f"the file's first bytes say {marked}, but the format given is {format}.")
 
 
-def _likely_layouts(lines: Lines, format: str | None) -> list[Layout]:
-    """The layouts to try, the likeliest first."""
-    layouts: list[Layout] = [grids.read_dense]
-    if lines.counts[0] == 2:
-        layouts = [lists.read_alist, *layouts]
-    elif lines.counts[0] == 3:
-        listed: list[Layout] = [lists.read_row_pairs, lists.read_split_rows]
-        listed.insert(0 if lines.counts[1:2].tolist() == [2] else 2, lists.read_pairs)
-        listed.insert(0 if lines.values.min() < 0 else 3, grids.read_qc)
-        layouts = [*listed, *layouts]
-    if format is None:
-        return layouts
-    wanted = FORMATS[format].layouts
-    return [layout for layout in layouts if layout in wanted] or list(wanted)
-
-
-def _only_code(readings: list[tuple[str, Matrix]], q: int | None, polynomial: int | None) -> Code:
+def _only_code(
+    readings: list[tuple[str, Matrix]],
+    failures: dict[str, str],
+    q: int | None,
+    polynomial: int | None,
+) -> Code:
     codes: dict[Code, str] = {}
-    failures: dict[str, str] = {}
     for name, matrix in readings:
         try:
             codes.setdefault(_code(name, matrix, _field(matrix, q, polynomial)), name)
