@@ -67,6 +67,7 @@ def _progress() -> Iterator[Callable[[int, float], None]]:
 def _summary(result: "OptimizedCqam") -> dict[str, Any]:
     names = ("rate", "snr_db", "gap_db", "code_rate", "converged", "message")
     return {
+        "p": result.constellation.p,
         **{name: getattr(result, name) for name in names},
         **result.stretch,
         "papr_db": float(result.constellation.papr_db),
@@ -98,7 +99,9 @@ def _save_figure(result: "OptimizedCqam", path: Path) -> None:
 
 
 def optimize(
-    p: Annotated[int, Option("--p", help="An odd prime up to 61.")] = 7,
+    p: Annotated[
+        int | None, Option("--p", help="An odd prime up to 61.  [default: 7, or that of --start]")
+    ] = None,
     rate: Annotated[
         float | None, Option(help="Target in bit per real dimension.  [default: (2/3) log2 p]")
     ] = None,
@@ -136,15 +139,17 @@ def optimize(
 
     Example: pasjax optimize --p 13 --free shells --out cqam13.json
     """
-    check_odd_prime(p)
+    if p is not None:
+        check_odd_prime(p)
     figure = _checked_figure(out, figure)
 
     from pasjax.design.optimize import optimize_cqam
     from pasjax.modulation.constellation_file import read_constellation, write_constellation
 
+    first = read_constellation(start) if start else None
     with _progress() as progress:
         result = optimize_cqam(
-            p,
+            p or (first.p if first else 7),
             rate,
             snr_db=snr,
             free=free,
@@ -154,7 +159,7 @@ def optimize(
             nu=nu,
             rho_max=rho_max,
             beta=beta,
-            start=read_constellation(start) if start else None,
+            start=first,
             starts=starts,
             seed=seed,
             steps=steps,

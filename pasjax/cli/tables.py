@@ -45,9 +45,10 @@ _TABLES = (
     ),
 )
 _NOTES = """\
-Rates are in bit per real dimension, gains and gaps in dB; the paper's values are in brackets.
-A shaped symbol carries less than log2 p bits, so a code delivers less than the target rate.
-Parity cannot be shaped on ASK: its needed code rate is that of time sharing at equal power."""
+Rates are in bit per real dimension, gains and gaps in dB. In brackets: the
+paper's values. A shaped symbol carries less than log2 p bits, so a code
+delivers less than the target rate. Parity cannot be shaped on ASK, so its
+needed code rate is that of time sharing at equal power."""
 
 
 def _parse_primes(text: str) -> list[int]:

@@ -26,7 +26,7 @@ def check_code_rates(code_rate: CodeRate) -> tuple[float, float]:
     if code_rate is None:
         return 0.5, 1.0
     if isinstance(code_rate, tuple | list) and len(code_rate) == 2:
-        low = check_number("the least code_rate", code_rate[0], 0, 1)
+        low = check_number("the least code_rate", code_rate[0], 0.5, 1)
         return low, check_number("the greatest code_rate", code_rate[1], low, 1)
     fixed = check_number("code_rate", code_rate)
     if not 0.5 <= fixed < 1:

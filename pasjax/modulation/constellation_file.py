@@ -2,6 +2,7 @@
 
 import difflib
 import json
+import math
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -17,6 +18,7 @@ _LISTS = ("radii", "phases", "shell_pmf")
 # Strings are matched first, so that nothing inside one is taken for a comment or a comma.
 _STRING = r'("(?:[^"\\\n]|\\.)*+"?)'
 _COMMENT = re.compile(_STRING + r"|(?:#|//)[^\n]*|/\*[\s\S]*?(?:\*/|\Z)|\u00a0")
+_KEY = re.compile(_STRING + r"(\s*+:)?")
 _TRAILING_COMMA = re.compile(_STRING + r"|,(?=\s*+[\]}])")
 
 
@@ -32,10 +34,10 @@ def _spelled(key: str) -> str:
 
 
 def _parse(text: str) -> dict[str, Any]:
-    """The top-level object, with its keys in lower case."""
+    """The top-level object of plain JSON, with its keys in lower case."""
     try:
         # Objects become tuples of pairs, so that a repeated key is seen.
-        pairs = json.loads(_plain_json(text), object_pairs_hook=tuple, parse_int=float)
+        pairs = json.loads(text, object_pairs_hook=tuple, parse_int=float)
     except json.JSONDecodeError as error:
         raise ValueError(
             f"line {error.lineno}, column {error.colno} is not valid JSON: {error.msg}."
@@ -52,7 +54,26 @@ def _parse(text: str) -> dict[str, Any]:
     return document
 
 
-def _constellation(document: dict[str, Any]) -> Cqam:
+def _place(text: str, key: str) -> str:
+    """The line on which a key is first given, as the start of a message."""
+    for found in _KEY.finditer(text):
+        if found[2] and _spelled(found[1][1:-1]) == key:
+            line = text.count("\n", 0, found.start()) + 1
+            return f"line {line}: "
+    return ""
+
+
+def _check_list(key: str, values: Any, p: int) -> None:
+    if not isinstance(values, list) or len(values) != p:
+        found = f"{len(values)} entries" if isinstance(values, list) else repr(values)[:40]
+        raise ValueError(f"{key} must be a list of p = {p} numbers; got {found}.")
+    for index, value in enumerate(values):
+        if not isinstance(value, float) or not math.isfinite(value):
+            raise ValueError(f"{key}[{index}] must be a finite number; got {repr(value)[:40]}.")
+
+
+def _constellation(text: str) -> Cqam:
+    document = _parse(text)
     version = check_number("version", document.get("version", VERSION), low=1)
     if version > VERSION:
         raise ValueError(
@@ -67,12 +88,10 @@ def _constellation(document: dict[str, Any]) -> Cqam:
     number = check_number("p", document["p"])
     p = check_odd_prime(int(number) if number.is_integer() else number)
     for key in _LISTS:
-        values = document[key]
-        if not isinstance(values, list) or len(values) != p:
-            found = f"{len(values)} entries" if isinstance(values, list) else repr(values)[:40]
-            raise ValueError(f"{key} must be a list of p = {p} numbers; got {found}.")
-        for index, value in enumerate(values):
-            check_number(f"{key}[{index}]", value)
+        try:
+            _check_list(key, document[key], p)
+        except ValueError as error:
+            raise ValueError(f"{_place(text, key)}{error}") from None
     return Cqam(*(document[key] for key in _LISTS))
 
 
@@ -93,7 +112,7 @@ def read_constellation(path: PathLike) -> Cqam:
     """
     text = read_text(path, MAX_BYTES)
     try:
-        return _constellation(_parse(text))
+        return _constellation(_plain_json(text))
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
 

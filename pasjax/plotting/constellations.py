@@ -29,10 +29,10 @@ def nearest_pairs(points: np.ndarray) -> np.ndarray:
 
 
 def _marker_areas(points: np.ndarray, pmf: np.ndarray, ax: Axes, is_real: bool) -> np.ndarray:
-    """In square typographic points: the likeliest point's disc is a third of the mean spacing."""
+    """In square typographic points: the likeliest point's disc is half the mean spacing."""
     width, height = ax.bbox.size * 72 / ax.figure.dpi
     spacing = width / len(points) if is_real else min(width, height) / np.sqrt(len(points))
-    return min(spacing / 3, 24) ** 2 * pmf / pmf.max()
+    return min(spacing / 2, 24) ** 2 * pmf / pmf.max()
 
 
 def plot_constellation(

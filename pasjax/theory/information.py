@@ -37,12 +37,22 @@ def flat_constellation(points: Array, pmf: Array | None) -> tuple[Array, Array]:
     return points.ravel(), pmf.ravel()
 
 
+def _check_cqam(constellation: Cqam) -> None:
+    if not isinstance(constellation, Cqam):
+        raise ValueError(
+            f"constellation must be a Cqam; got {type(constellation).__name__}. "
+            "mutual_information and required_snr_db take any points."
+        )
+
+
 def _dimensions(points: Array) -> int:
     return 2 if points.dtype.kind == "c" else 1
 
 
 def _in_noise_units(points: Array, pmf: Array, snr_db: Array, xp: ModuleType) -> Array:
     """Scale the points so that the noise has unit variance in each real dimension."""
+    if isinstance(points, np.ndarray):
+        points = points / np.abs(points).max()  # so that no square overflows
     power = (pmf * (points.real**2 + points.imag**2)).sum()
     return points * xp.sqrt(_dimensions(points) * 10 ** (snr_db / 10) / power)
 
@@ -117,6 +127,7 @@ def cqam_rate(
     >>> cqam_rate(paper, [10.0, 15.0]).round(3)
     array([1.72 , 2.375])
     """
+    _check_cqam(constellation)
     metric = check_metric(metric)
     xp = namespace(constellation, snr_db)
     points, pmf, p = constellation.points, constellation.pmf, constellation.p
@@ -145,6 +156,7 @@ def cqam_required_snr_db(
     >>> print(f"{cqam_required_snr_db(paper, rate=1.8716):.2f}")
     11.03
     """
+    _check_cqam(constellation)
     return invert_rate(
         lambda snr_db: cqam_rate(constellation, snr_db, metric, order=order),
         rate,

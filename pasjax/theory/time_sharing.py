@@ -128,6 +128,9 @@ def best_time_sharing(
     """
     symbol_bits = np.log2(len(ask_points(p)))
     rate = float(check_rate(check_number("rate", rate)))
+    power = check_choice("power", power, POWERS)
+    if np.shape(code_rates) != (2,):
+        raise ValueError(f"code_rates must be a pair (least, greatest); got {code_rates!r}.")
     low = check_number("the least code rate", code_rates[0], 0.01, 0.999)
     high = check_number("the greatest code rate", code_rates[1], low, 0.999)
     if rate > high * symbol_bits:

@@ -1,0 +1,90 @@
+import json
+import sys
+
+import pytest
+
+import pasjax
+from pasjax.cli.main import main
+
+
+@pytest.fixture
+def run(monkeypatch, capsys, tmp_path):
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["pasjax", *arguments])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code, *capsys.readouterr()
+
+    return run
+
+
+def test_tables_as_json(run):
+    status, out, _ = run("tables", "--p", " 7, ", "--json")
+    document = json.loads(out)
+    assert status == 0
+    assert [row["code_rate"] for row in document["time_sharing"]][:2] == [2 / 3, 3 / 4]
+    assert [row["constellation"] for row in document["full_shaping"]] == ["ask", "cqam"]
+
+
+def test_tables_show_the_papers_values_within_80_columns(run):
+    status, out, _ = run("tables", "--p", "7")
+    assert status == 0
+    assert "0.103 (0.101)" in out
+    assert "17/20" in out
+    assert max(len(line) for line in out.splitlines()) <= 80
+
+
+def test_optimize_saves_the_constellation_that_it_reports(run, tmp_path):
+    status, out, err = run("optimize", "--rate", "1.5", "--out", "a [b]/c.json", "--json")
+    report = json.loads(out)
+    saved = pasjax.read_constellation(tmp_path / "a [b]" / "c.json")
+    assert (status, report["converged"], report["rate"]) == (0, True, 1.5)
+    assert pasjax.cqam_rate(saved, report["snr_db"]) == pytest.approx(1.5)
+    assert report["gap_db"] == pytest.approx(report["snr_db"] - pasjax.capacity_snr_db(1.5))
+    assert (tmp_path / "a [b]" / "c.png").read_bytes().startswith(b"\x89PNG")
+    assert "step 0" in err
+    assert "--constellation 'a [b]/c.json'" in err
+
+
+def test_optimize_takes_p_from_its_start_and_keeps_its_limits(run):
+    pasjax.write_constellation(pasjax.packed_cqam(5), "start.json")
+    flags = "--start start.json --free SHELLS --starts 1 --max-papr 4 --code-rate 0.72 --json"
+    status, out, _ = run("optimize", *flags.split())
+    report = json.loads(out)
+    assert (status, report["p"]) == (0, 5)
+    assert report["papr_db"] <= 4
+    assert report["code_rate"] == pytest.approx(0.72, abs=1e-4)
+
+
+def test_a_run_that_does_not_converge_is_saved_and_fails(run):
+    status, out, err = run("optimize", "--steps", "2", "--out", "c.json", "--figure", "c.SVG")
+    assert status == 1
+    assert "gap to capacity" in out
+    assert "Did not converge" in err
+    assert pasjax.read_constellation("c.json").p == 7
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("tables --p 7,9", "got 9"),
+        ("tables --p seven", "got 'seven'"),
+        ("tables --p ,", "one or more"),
+        ("optimize --p 4", "odd prime"),
+        ("optimize --rate 3", "cannot be reached"),
+        ("optimize --rate nan", "finite"),
+        ("optimize --out .", "must name a file"),
+        ("optimize --out c.png", "must differ"),
+        ("optimize --out taken/c.json", "not a writable folder"),
+        ("optimize --figure c.doc", ".png, .pdf or .svg"),
+        ("optimize --free nu --start taken", "taken: line 1"),
+    ],
+)
+def test_bad_input_gets_one_message(run, tmp_path, command, message):
+    (tmp_path / "taken").write_text("mine")
+    status, out, err = run(*command.split(), "--json")
+    assert (status, out, err.count("\n")) == (2, "", 1)
+    assert message in err
+    assert [path.name for path in tmp_path.iterdir()] == ["taken"]
