@@ -38,7 +38,13 @@ if TYPE_CHECKING:
     from pasjax.modulation.cqam import stretched_cqam as stretched_cqam
     from pasjax.plotting.constellations import plot_constellation as plot_constellation
     from pasjax.plotting.constellations import plot_optimization as plot_optimization
+    from pasjax.plotting.error_rates import plot_error_rates as plot_error_rates
+    from pasjax.plotting.error_rates import plot_gap_breakdown as plot_gap_breakdown
     from pasjax.plotting.exit_chart import plot_exit_chart as plot_exit_chart
+    from pasjax.simulation.curve import Curve as Curve
+    from pasjax.simulation.replay import replay_frame as replay_frame
+    from pasjax.simulation.store import load_curves as load_curves
+    from pasjax.simulation.sweep import simulate as simulate
     from pasjax.theory.capacity import capacity as capacity
     from pasjax.theory.capacity import capacity_snr_db as capacity_snr_db
     from pasjax.theory.capacity import normal_approximation_fer as normal_approximation_fer

@@ -1,11 +1,19 @@
 """The ``pasjax`` command. Nothing imported at this level may import JAX."""
 
 import sys
+from typing import Annotated
 
 import typer
 
+from pasjax import __version__
+from pasjax.cli.bench import bench
 from pasjax.cli.code import app as code_app
+from pasjax.cli.merge import merge
 from pasjax.cli.optimize import optimize
+from pasjax.cli.plot import plot
+from pasjax.cli.process import enable_compilation_cache, show_warnings_as_lines
+from pasjax.cli.replay import replay
+from pasjax.cli.simulate import simulate
 from pasjax.cli.tables import tables
 
 app = typer.Typer(
@@ -16,19 +24,36 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+app.command()(simulate)
+app.command()(plot)
+app.command()(merge)
+app.command()(replay)
+app.command()(bench)
 app.command()(tables)
 app.command()(optimize)
 app.add_typer(code_app, name="code")
 
 
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"pasjax {__version__}")
+        raise typer.Exit
+
+
 @app.callback()
-def _options() -> None:
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
     pass
 
 
 def main() -> None:
+    enable_compilation_cache()
+    show_warnings_as_lines()
     try:
         app(prog_name="pasjax")
-    except (ValueError, OSError) as error:
-        print(f"pasjax: error: {error}", file=sys.stderr)
+    except (ValueError, OSError, MemoryError) as error:
+        print(f"pasjax: error: {str(error) or 'out of memory.'}", file=sys.stderr)
         sys.exit(2)

@@ -1,0 +1,106 @@
+"""What the commands leave behind: JSON, CSV and figures."""
+
+import csv
+import io
+import json
+import math
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pasjax.simulation.curve import COLUMNS, Curve, distinct_labels
+from pasjax.simulation.table import format_curve
+from pasjax.support.files import write_atomically
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_LINK_COLUMNS = ("scheme", "q", "n", "net_rate")
+
+
+def lowest_breakdown(curve: Curve) -> dict[str, Any] | None:
+    """The gap's parts at the lowest power of ten that the curve falls through."""
+    for exponent in range(-12, 0):
+        fer = float(f"1e{exponent}")
+        try:
+            return {"fer": fer, **curve.snr_at(fer)._asdict(), "gap_db": curve.gap_breakdown(fer)}
+        except ValueError:
+            continue
+    return None
+
+
+def format_breakdown(curve: Curve) -> str:
+    if not (found := lowest_breakdown(curve)):
+        return ""
+    *parts, (_, total) = found["gap_db"].items()
+    return (
+        f"FER {found['fer']:g} at {found['snr_db']:.2f} dB "
+        f"({found['low']:.2f} .. {found['high']:.2f}), a gap of {total:.2f} dB: "
+        + ", ".join(f"{name.replace('_', ' ')} {value:.2f}" for name, value in parts)
+        + "\n"
+    )
+
+
+def print_json(document: Any) -> None:
+    """Infinities, which JSON lacks, become null."""
+
+    def finite(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: finite(item) for key, item in value.items()}
+        if isinstance(value, list | tuple):
+            return [finite(item) for item in value]
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    print(json.dumps(finite(document), indent=1), flush=True)
+
+
+def print_curves_json(curves: Sequence[Curve]) -> None:
+    documents = [
+        {"link": c.link, "points": c.rows(), "limits": c.limits, "breakdown": lowest_breakdown(c)}
+        for c in curves
+    ]
+    print_json(documents[0] if len(documents) == 1 else {"curves": documents})
+
+
+def _cell(value: Any) -> Any:
+    """A spreadsheet would run text that starts like a formula."""
+    is_formula = isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
+    return f"'{value}" if is_formula else value
+
+
+def write_csv(curves: Sequence[Curve], path: Path) -> None:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(["label", *_LINK_COLUMNS, *COLUMNS])
+    for label, curve in zip(distinct_labels(curves), curves, strict=True):
+        for row in curve.rows():
+            writer.writerow(map(_cell, [label, *map(curve.link.get, _LINK_COLUMNS), *row.values()]))
+    write_atomically(path, text.getvalue())
+
+
+def write_figure(figure: "Figure", path: Path) -> None:
+    image = io.BytesIO()
+    figure.savefig(image, format=path.suffix[1:].lower(), dpi=130)
+    write_atomically(path, image.getvalue())
+
+
+def write_summary(curves: Sequence[Curve], folder: Path, x: str | None = None) -> str:
+    """Write the CSV and the plot, and say where. Curves of different rates go against the gap."""
+    from pasjax.plotting.error_rates import plot_error_rates
+
+    table, figure = folder / "results.csv", folder / "error_rates.png"
+    write_csv(curves, table)
+    limits = [curve.link["capacity_snr_db"] for curve in curves]
+    x = x or ("snr" if max(limits) - min(limits) < 0.5 else "gap")
+    write_figure(plot_error_rates(curves, x), figure)
+    return f"wrote {table} and {figure}"
+
+
+def print_curves(curves: Sequence[Curve], as_json: bool, last_line: str) -> None:
+    if as_json:
+        print_curves_json(curves)
+    else:
+        for curve in curves:
+            print(format_curve(curve), format_breakdown(curve), sep="\n")
+    print(last_line, file=sys.stderr if as_json else sys.stdout)

@@ -1,0 +1,104 @@
+"""``pasjax replay``: send a stored point's frame again, with its decoding trace."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from pasjax.cli import flags
+from pasjax.cli.flags import Text, flag
+
+if TYPE_CHECKING:
+    from pasjax.simulation.store import LinkStore
+    from pasjax.simulation.tally import Point
+
+_LISTED = 20
+
+
+def _only_store(folder: Path) -> "LinkStore":
+    from pasjax.simulation.store import find_stores
+
+    stores = find_stores(folder)
+    if len(stores) > 1:
+        choices = "".join(f"\n  {store.folder}  {store.link['label']}" for store in stores)
+        raise ValueError(f"{folder} holds several links; name one's folder:{choices}")
+    return stores[0]
+
+
+def _matching_points(store: "LinkStore", axes: dict[str, Text], seed: Text) -> list["Point"]:
+    """The table shows three decimals, which are enough to name a point."""
+    from pasjax.cli.values import parse_integer, parse_number
+    from pasjax.simulation.settings import axis_origin_db, check_points
+
+    stored = points = [point for _, point in sorted(store.points().items())]
+    if seed is not None:
+        points = [point for point in points if point.seed == parse_integer("seed", seed)]
+    numbers = {name: parse_number(name, text) for name, text in axes.items() if text is not None}
+    if wanted := check_points(**numbers):
+        snr_db = wanted[1][0] + axis_origin_db(store.link, wanted[0])
+        nearest = min((abs(point.snr_db - snr_db) for point in points), default=0)
+        points = [point for point in points if abs(point.snr_db - snr_db) <= min(nearest, 6e-4)]
+    if not points:
+        known = ", ".join(f"{point.snr_db:.3f} dB (seed {point.seed})" for point in stored)
+        raise ValueError(f"{store.folder} has no such point. Its SNRs are: {known or 'none'}.")
+    return points
+
+
+def _list_failures(points: list["Point"]) -> None:
+    for point in points:
+        listed = " ".join(map(str, point.failed[:_LISTED]))
+        more = " ..." if point.tally.frame_errors > _LISTED else ""
+        print(
+            f"--snr {point.snr_db} --seed {point.seed}: {point.tally.frame_errors} of "
+            f"{point.tally.frames} frames failed: {listed}{more}"
+        )
+
+
+def _print_trace(result: dict[str, Any]) -> None:
+    outcome = "an undetected error" if result["undetected"] else "a frame error"
+    print(
+        f"frame {result['frame']} at {result['snr_db']:.3f} dB, seed {result['seed']}: "
+        f"{outcome if result['bit_errors'] else 'no error'}; {result['bit_errors']} bit errors "
+        f"after {result['iterations']} iterations\n"
+        "iteration  symbol errors  unsatisfied checks"
+    )
+    rows = zip(result["trace"]["symbol_errors"], result["trace"]["unsatisfied_checks"], strict=True)
+    for iteration, (errors, checks) in enumerate(rows, 1):
+        print(f"{iteration:>9}  {errors:>13}  {checks:>18}")
+
+
+def replay(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A result folder.")],
+    frame: Annotated[Text, flag("INT", "Without it, the failed frames are listed.")] = None,
+    snr: Annotated[Text, flag("DB", "The point, if there are several.")] = None,
+    ebn0: Annotated[Text, flag("DB", "The point as Eb/N0.")] = None,
+    gap: Annotated[Text, flag("DB", "The point as a gap.")] = None,
+    seed: Annotated[Text, flag("INT", "The seed, if there are several.")] = None,
+    backend: Annotated[Text, flag("NAME", "Another kernel than the stored one.")] = None,
+    as_json: flags.Json = False,
+) -> None:
+    """List a simulation's failed frames, or send one again and trace its decoding.
+
+    Example: pasjax replay results --gap 0.9 --frame 1234
+    """
+    from pasjax.cli.outputs import print_json
+    from pasjax.cli.values import parse_integer
+
+    store = _only_store(folder)
+    points = _matching_points(store, {"snr_db": snr, "ebn0_db": ebn0, "gap_db": gap}, seed)
+    if frame is None and as_json:
+        rows = [{"snr_db": p.snr_db, "seed": p.seed, "failed_frames": p.failed} for p in points]
+        print_json({"points": rows})
+    elif frame is None:
+        _list_failures(points)
+    elif len(points) > 1:
+        choices = "".join(f"\n  --snr {point.snr_db} --seed {point.seed}" for point in points)
+        raise ValueError(f"{folder} holds several points; name one:{choices}")
+    else:
+        from pasjax.links.stored import load_link
+        from pasjax.simulation.replay import replay_frame
+
+        address: dict[str, Any] = {"snr_db": points[0].snr_db, "seed": points[0].seed}
+        address["frame"] = parse_integer("frame", frame)
+        result = address | replay_frame(load_link(store.folder / "link", backend), **address)
+        (print_json if as_json else _print_trace)(result)

@@ -1,0 +1,137 @@
+"""Run files and flags, turned into one checked run for each curve."""
+
+import dataclasses
+import difflib
+import itertools
+import math
+import tomllib
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from pasjax.cli.values import (
+    parse_integer,
+    parse_list,
+    parse_number,
+    parse_points,
+    parse_text,
+    parse_word,
+)
+from pasjax.simulation.settings import Budget, check_points, check_resources, check_seed
+from pasjax.simulation.store import check_folder
+from pasjax.support.files import read_text
+
+MAX_CURVES = 200
+_MAX_BYTES = 2**20
+
+Parser = Callable[[str, Any], Any]
+# A list of any of these makes several curves.
+LINK_KEYS: dict[str, Parser] = {
+    **dict.fromkeys(("scheme", "matcher", "schedule", "demapping", "backend"), parse_word),
+    **dict.fromkeys(("code_format", "power"), parse_word),
+    **dict.fromkeys(("p", "n", "q", "order", "iterations"), parse_integer),
+    **dict.fromkeys(("rate", "code_rate", "nu", "rho_max", "beta"), parse_number),
+    **dict.fromkeys(("constellation", "code"), parse_text),
+}
+_AXES, _CLUSTER = ("snr", "ebn0", "gap"), ("workers", "scheduler")
+_CURVE_KEYS: dict[str, Parser] = {
+    **dict.fromkeys(_AXES, parse_points),
+    **dict.fromkeys(("min_errors", "max_frames", "seed", "batch"), parse_integer),
+    "max_seconds": parse_number,
+}
+_SHARED_KEYS: dict[str, Parser] = {
+    "workers": parse_integer,
+    **dict.fromkeys(("out", "scheduler"), parse_text),
+}
+KEYS = LINK_KEYS | _CURVE_KEYS | _SHARED_KEYS
+_PATHS = ("constellation", "code", "out")
+
+
+@dataclasses.dataclass(frozen=True)
+class Plan:
+    """``curves`` holds the arguments of ``build_link`` and of ``simulate`` for each curve."""
+
+    curves: list[tuple[dict[str, Any], dict[str, Any]]]
+    out: Path | None
+    workers: int | None
+    scheduler: str | None
+
+
+def _spelled(key: str) -> str:
+    name = key.strip().lower().lstrip("-").replace("-", "_").replace(" ", "_")
+    return name.removesuffix("_db") if name.removesuffix("_db") in _AXES else name
+
+
+def _parse(table: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    settings: dict[str, Any] = {}
+    for key, value in table.items():
+        name = _spelled(key)
+        if name not in KEYS:
+            close = difflib.get_close_matches(name, [*KEYS, "curve"], n=1)
+            hint = f"Did you mean {close[0]}?" if close else f"The keys are {', '.join(KEYS)}."
+            raise ValueError(f"unknown key {key!r}. {hint}")
+        if name in settings:
+            raise ValueError(f"{name} is given twice, once as {key!r}.")
+        parse = KEYS[name]
+        values = parse_list(name, value, parse) if name in LINK_KEYS else [parse(name, value)]
+        if name in _PATHS:
+            values = [folder / Path(path).expanduser() for path in values]
+        settings[name] = values if name in LINK_KEYS else values[0]
+    return settings
+
+
+def _override(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Points on one axis also replace those on another, and a cluster another cluster."""
+    replaced = [name for group in (_AXES, _CLUSTER) if set(group) & set(changes) for name in group]
+    return {**{name: v for name, v in settings.items() if name not in replaced}, **changes}
+
+
+def _read(path: Path) -> list[dict[str, Any]]:
+    """The settings of each [[curve]] table over those at the top, or the top's alone."""
+    text = read_text(path, _MAX_BYTES)
+    try:
+        top = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        hint = " Write a path with / or in 'single quotes'." if "\\" in text else ""
+        raise ValueError(f"{path} is not valid TOML: {error}.{hint}") from None
+    try:
+        groups = [top.pop(key) for key in list(top) if _spelled(key) in ("curve", "curves")]
+        tables = [t for group in groups for t in (group if isinstance(group, list) else [group])]
+        if not all(isinstance(table, dict) for table in tables):
+            raise ValueError("curve must be a table that starts with the line [[curve]].")
+        shared, curves = _parse(top, path.parent), [_parse(t, path.parent) for t in tables]
+        if misplaced := [name for curve in curves for name in curve if name in _SHARED_KEYS]:
+            raise ValueError(f"{misplaced[0]} is for all curves; put it above the first [[curve]].")
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+    return [_override(shared, curve) for curve in curves or [{}]]
+
+
+def _simulation_arguments(settings: Mapping[str, Any]) -> dict[str, Any]:
+    points = {f"{axis}_db": settings.get(axis) for axis in _AXES}
+    check_points(**points)
+    check_resources(*map(settings.get, ("batch", *_CLUSTER)))
+    budget = Budget(*map(settings.get, ("min_errors", "max_frames", "max_seconds")))
+    seed = check_seed(settings.get("seed", 0))
+    return {**points, **dataclasses.asdict(budget), "seed": seed, "batch": settings.get("batch")}
+
+
+def plan_runs(run_file: Path | None, flags: Mapping[str, Any]) -> Plan:
+    """Everything that can be checked without building a link is checked here."""
+    from pasjax.links.build import check_link_settings
+
+    given = _parse({name: value for name, value in flags.items() if value is not None}, Path())
+    groups = [_override(group, given) for group in (_read(run_file) if run_file else [{}])]
+    sweeps = [{name: v for name, v in group.items() if name in LINK_KEYS} for group in groups]
+    if (count := sum(math.prod(map(len, sweep.values())) for sweep in sweeps)) > MAX_CURVES:
+        raise ValueError(f"a run may have at most {MAX_CURVES} curves; its lists make {count}.")
+    curves = []
+    for group, sweep in zip(groups, sweeps, strict=True):
+        arguments = _simulation_arguments(group)
+        for values in itertools.product(*sweep.values()):
+            link = {"scheme": "cqam", **dict(zip(sweep, values, strict=True))}
+            check_link_settings(**link)
+            if (link, arguments) not in curves:
+                curves.append((link, arguments))
+    out, workers, scheduler = map(groups[0].get, ("out", *_CLUSTER))
+    return Plan(curves, out and check_folder(out), workers, scheduler)

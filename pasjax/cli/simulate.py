@@ -1,0 +1,145 @@
+"""``pasjax simulate``: error-rate curves from flags or a run file."""
+
+import contextlib
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, TextIO
+
+import typer
+
+from pasjax.cli import flags
+from pasjax.cli.flags import Text, flag
+from pasjax.cli.process import StopSignals
+
+if TYPE_CHECKING:
+    from pasjax.cli.run_file import Plan
+    from pasjax.simulation.curve import Curve
+
+DEFAULT_FOLDER = Path("pasjax-results")
+
+
+def _default_folder() -> Path | None:
+    from pasjax.simulation.store import check_folder
+
+    try:
+        return check_folder(DEFAULT_FOLDER)
+    except ValueError:
+        warnings.warn(f"{DEFAULT_FOLDER} cannot be written here; give --out.", stacklevel=1)
+        return None
+
+
+def _curves(plan: "Plan", out: Path | None, screen: TextIO, stop: StopSignals) -> Iterator["Curve"]:
+    """After an interruption, the last curve is what there is of it."""
+    from pasjax.cli.outputs import format_breakdown
+    from pasjax.links.build import build_link
+    from pasjax.simulation.sweep import Interrupted, simulate
+    from pasjax.simulation.table import LiveTable
+
+    # All are built first, so that a bad one stops the run now and not after days.
+    links = [build_link(**settings) for settings, _ in plan.curves]
+    with contextlib.ExitStack() as stack:
+        client = None
+        if plan.workers or plan.scheduler:
+            from pasjax.simulation.cluster import connect
+
+            client = stack.enter_context(connect(plan.workers, plan.scheduler))
+        for _, arguments in plan.curves:
+            link = links.pop(0)
+            table = LiveTable(link.describe(), screen)
+
+            def show(row: dict[str, Any], table: LiveTable = table) -> None:
+                table(row)
+                if row["stopped_by"] != "interrupted":
+                    stop.check()
+
+            resume = plan.out is not None
+            try:
+                curve = simulate(
+                    link, **arguments, out=out, resume=resume, client=client, progress=show
+                )
+            except Interrupted as interruption:
+                yield interruption.curve
+                raise
+            yield curve
+            print(format_breakdown(curve), file=screen, flush=True)
+
+
+def _run(run_file: Path | None, given: dict[str, Any], as_json: bool) -> None:
+    screen, stop = sys.stderr if as_json else sys.stdout, StopSignals()
+    curves: list[Curve] = []
+    with stop.caught():
+        from pasjax.cli.run_file import plan_runs
+
+        plan = plan_runs(run_file, given)
+        out = plan.out or _default_folder()
+        if plan.workers or plan.scheduler:  # the GPUs are the workers'
+            os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+        for curve in _curves(plan, out, screen, stop):
+            curves.append(curve)
+    if as_json:
+        from pasjax.cli.outputs import print_curves_json
+
+        print_curves_json(curves)
+    if any(curve.frames.size for curve in curves) and out is not None:
+        from pasjax.cli.outputs import write_summary
+        from pasjax.simulation.store import load_curves
+
+        axis = next((x for x in ("ebn0", "gap") if plan.curves[0][1][f"{x}_db"]), None)
+        print(write_summary(load_curves(out) if plan.out else curves, out, axis), file=screen)
+    if stop.received:
+        hint = "" if not curves or out is None else f"; run it again with --out {out} to go on"
+        print(f"pasjax: stopped by {signal.Signals(stop.received).name}{hint}.", file=sys.stderr)
+        raise typer.Exit(128 + stop.received)
+
+
+def simulate(
+    run_file: Annotated[
+        Path | None, typer.Argument(metavar="RUN.toml", help="Keys are the flags' names.")
+    ] = None,
+    scheme: flags.Scheme = None,
+    p: flags.Prime = None,
+    n: flags.Length = None,
+    rate: flags.Rate = None,
+    code_rate: Annotated[Text, flag("RATE", "Fix the code rate, as 0.75 or 3/4.")] = None,
+    nu: Annotated[Text, flag("NUMBER", "Fix the Maxwell-Boltzmann parameter.")] = None,
+    rho_max: Annotated[Text, flag("NUMBER", "Fix CQAM's outer radius.")] = None,
+    beta: Annotated[Text, flag("NUMBER", "Fix CQAM's stretch exponent.")] = None,
+    constellation: Annotated[Text, flag("FILE", "Your own CQAM constellation.")] = None,
+    code: Annotated[Text, flag("FILE", "Your own parity-check matrix.")] = None,
+    code_format: Annotated[Text, flag("NAME", "Its format, if the file cannot tell.")] = None,
+    q: Annotated[Text, flag("INT", "The code's field size, for bpsk or a dense file.")] = None,
+    matcher: Annotated[Text, flag("NAME", "ccdm (default), sphere or ideal.")] = None,
+    power: Annotated[Text, flag("NAME", "Time sharing: equal (default) or grid.")] = None,
+    order: Annotated[Text, flag("INT", "Binary PAS: the number of ASK points.")] = None,
+    snr: flags.Snr = None,
+    ebn0: flags.Ebn0 = None,
+    gap: flags.Gap = None,
+    iterations: Annotated[Text, flag("INT", "The most decoder iterations. Default 100.")] = None,
+    schedule: Annotated[Text, flag("NAME", "layered (default) or flooding.")] = None,
+    demapping: Annotated[Text, flag("NAME", "iterative (default) or once.")] = None,
+    backend: flags.Backend = None,
+    min_errors: Annotated[Text, flag("INT", "Stop a point at this many frame errors.")] = None,
+    max_frames: Annotated[Text, flag("INT", "Stop a point at exactly this many frames.")] = None,
+    max_seconds: Annotated[Text, flag("SECONDS", "Stop a point after this long.")] = None,
+    seed: Annotated[Text, flag("INT", "Default 0.")] = None,
+    batch: flags.Batch = None,
+    out: Annotated[Text, flag("DIR", "Counts, CSV and plot; running again continues.")] = None,
+    workers: Annotated[Text, flag("INT", "Start this many local Dask workers.")] = None,
+    scheduler: Annotated[Text, flag("ADDRESS", "Use an existing Dask cluster.")] = None,
+    as_json: flags.Json = False,
+) -> None:
+    """Simulate a coded link, and draw its BER and FER.
+
+    With no points, it finds the waterfall. With no stop rule, a point gets 100 frame errors or
+    some seconds' worth of frames. With no --out, it starts afresh and writes to pasjax-results/.
+    Lists, such as --p 7,13, give several curves. Flags override the run file.
+
+    Example: pasjax simulate --p 7 --n 6000 --gap 0.6:0.9:0.1 --min-errors 100 --out results
+    """
+    given = dict(locals())
+    del given["run_file"], given["as_json"]
+    _run(run_file, given, as_json)

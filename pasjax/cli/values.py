@@ -1,0 +1,77 @@
+"""Numbers, lists and ranges, as people type them in flags and run files."""
+
+import math
+import re
+from collections.abc import Callable
+from decimal import Decimal, InvalidOperation
+from typing import Any
+
+from pasjax.simulation.settings import MAX_POINTS
+
+
+def _decimal(name: str, value: Any, kind: str) -> Decimal:
+    """Decimal, so that 0.1:0.3:0.1 includes its stop and a long seed keeps its digits."""
+    try:
+        number = Decimal(str(value).strip().replace("−", "-"))
+    except InvalidOperation:
+        number = Decimal("nan")
+    if not number.is_finite() or (number and not -99 < number.adjusted() < 99):
+        raise ValueError(f"{name} must be {kind}; got {value!r}.")
+    return number
+
+
+def parse_integer(name: str, value: Any) -> int:
+    """Also 1e6 and 1_000_000."""
+    number = _decimal(name, value, "an integer")
+    if number != number.to_integral_value():
+        raise ValueError(f"{name} must be an integer; got {value!r}.")
+    return int(number)
+
+
+def parse_number(name: str, value: Any) -> float:
+    """Also a fraction, such as 3/4."""
+    if fraction := re.fullmatch(r"\s*(\d{1,9})\s*/\s*([1-9]\d{0,8})\s*", str(value)):
+        return int(fraction[1]) / int(fraction[2])
+    return float(_decimal(name, value, "a finite number"))
+
+
+def parse_text(name: str, value: Any) -> str:
+    if not isinstance(value, str) or not value.strip():
+        raise ValueError(f"{name} must be some text; got {value!r}.")
+    return value
+
+
+def parse_word(name: str, value: Any) -> str:
+    return parse_text(name, value).strip().lower().replace("_", "-")
+
+
+def parse_list(name: str, value: Any, parse: Callable[[str, Any], Any]) -> list[Any]:
+    """A list, one value, or values between commas or semicolons; repeats are dropped."""
+    if isinstance(value, str) and parse is not parse_text:
+        value = [word for word in re.split("[,;]", value) if word.strip()]
+    items = value if isinstance(value, list) else [value]
+    if not items:
+        raise ValueError(f"{name} must have at least one value.")
+    return list(dict.fromkeys(parse(name, item) for item in items))
+
+
+def _parse_range(name: str, value: Any) -> tuple[float, ...]:
+    kind = "finite numbers in dB, such as 11,11.5 or start:stop:step"
+    parts = [_decimal(name, part, kind) for part in str(value).split(":")]
+    if len(parts) == 1:
+        return (float(parts[0]),)
+    if len(parts) != 3:
+        raise ValueError(f"a range of {name} must be start:stop:step; got {value!r}.")
+    start, stop, step = parts
+    if not step or (stop - start) / step < 0:
+        raise ValueError(f"{name} must be start:stop:step, with a step toward stop; got {value!r}.")
+    count = math.floor((stop - start) / step + Decimal("1e-6")) + 1
+    if count > MAX_POINTS:
+        raise ValueError(f"{name} must have at most {MAX_POINTS} points; {value!r} has {count}.")
+    return tuple(float(start + index * step) for index in range(count))
+
+
+def parse_points(name: str, value: Any) -> list[float]:
+    if isinstance(value, str):  # spaces also part points
+        value = re.sub(r"\s+", ",", re.sub(r"\s*:\s*", ":", value))
+    return [point for points in parse_list(name, value, _parse_range) for point in points]

@@ -1,0 +1,162 @@
+"""Error-rate curves with their intervals and limits, and where their gap comes from."""
+
+import math
+import textwrap
+from collections.abc import Iterable, Sequence
+from typing import Any, cast
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from pasjax.simulation.curve import Curve, distinct_labels
+from pasjax.simulation.settings import axis_origin_db, check_axis
+from pasjax.theory.capacity import normal_approximation_fer
+
+_AXIS_TITLES = {"snr_db": "SNR (dB)", "ebn0_db": "Eb/N0 (dB)", "gap_db": "gap to capacity (dB)"}
+_MARKERS = "osD^PX*"
+_BER = {"linestyle": "--", "markerfacecolor": "none", "linewidth": 1, "markersize": 4}
+_BOUND = {"marker": "$↓$", "linestyle": "none", "markersize": 9}
+_LIMITS: dict[str, dict[str, Any]] = {
+    "Shannon limit": {"linestyle": "-", "linewidth": 1.2},
+    "constellation's limit": {"linestyle": "-.", "linewidth": 1},
+    "normal approximation (FER)": {"linestyle": ":", "linewidth": 1.5},
+}
+
+
+def _checked(curves: Any, labels: Sequence[str] | None) -> tuple[list[Curve], list[str]]:
+    listed = list(curves) if isinstance(curves, Iterable) else [curves]
+    if not listed or not all(isinstance(curve, Curve) for curve in listed):
+        raise ValueError("curves must be one or more results of simulate or load_curves.")
+    names = distinct_labels(listed) if labels is None else labels
+    names = [names] if isinstance(names, str) else names
+    if len(names) != len(listed):
+        raise ValueError(f"labels must name each of the {len(listed)} curves; got {len(names)}.")
+    # Dollar signs would start a formula.
+    return listed, [textwrap.fill(str(name), 70).replace("$", r"\$") for name in names]
+
+
+def _draw_rate(ax: Axes, curve: Curve, x: np.ndarray, rate: str, **style: Any) -> Any:
+    value, low, high = (getattr(curve, rate + end) for end in ("", "_low", "_high"))
+    seen = value > 0
+    ax.vlines(x[seen], low[seen], high[seen], color=style["color"], linewidth=1, alpha=0.6)
+    return ax.plot(x[seen], value[seen], **style)[0]
+
+
+def _draw_limits(ax: Axes, curves: list[Curve], axis: str) -> None:
+    """A limit that all curves share is drawn once, in black."""
+    shannon, constellation, approximation = _LIMITS.values()
+    origins = [axis_origin_db(curve.link, axis) for curve in curves]
+    for name, style in (("capacity_snr_db", shannon), ("constellation_snr_db", constellation)):
+        places = [
+            {**curve.link, **curve.limits}.get(name, math.nan) - origin
+            for curve, origin in zip(curves, origins, strict=True)
+        ]
+        shared = np.ptp(places) < 1e-3
+        for index, place in enumerate(places[:1] if shared else places):
+            if math.isfinite(place):
+                ax.axvline(place, color="black" if shared else f"C{index}", **style)
+    ax.autoscale_view()
+    ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim())
+    x = np.linspace(*ax.get_xlim(), 400)
+    for index, (curve, origin) in enumerate(zip(curves, origins, strict=True)):
+        try:
+            fer = normal_approximation_fer(
+                curve.link["net_rate"], curve.link["dimensions"], x + origin
+            )
+        except ValueError:  # a block of a few bits has none
+            continue
+        color = "black" if len(curves) == 1 else f"C{index}"
+        ax.plot(x, np.maximum(fer, 1e-300), color=color, **approximation)
+
+
+def plot_error_rates(
+    curves: Curve | Iterable[Curve],
+    x: str = "snr",
+    *,
+    ber: bool = True,
+    limits: bool = True,
+    labels: Sequence[str] | None = None,
+    ax: Axes | None = None,
+) -> Figure:
+    """Draw FER and BER with 95 % intervals. A point with no errors is an arrow at its bound.
+
+    Args:
+        curves: from :func:`simulate` or :func:`load_curves`.
+        x: the axis in dB: ``"snr"``, ``"ebn0"`` or ``"gap"``.
+        ber: whether to draw BER beside FER.
+        limits: whether to draw the Shannon limit, the constellation's limit, and the normal
+            approximation at the link's length.
+        labels: one for each curve; by default they describe the links.
+        ax: where to draw; a new figure by default.
+
+    >>> import pasjax
+    >>> curve = pasjax.simulate(pasjax.cqam_link(p=3, n=120), gap_db=[1, 2, 9], max_frames=40)
+    >>> pasjax.plot_error_rates(curve, "gap").axes[0].get_xlabel()
+    'gap to capacity (dB)'
+    """
+    axis = check_axis(x)
+    listed, names = _checked(curves, labels)
+    own_figure = ax is None
+    if ax is None:
+        ax = Figure(figsize=(7, 5.2 + 0.2 * len(listed)), layout="constrained").subplots()
+    ax.set(yscale="log", xlabel=_AXIS_TITLES[axis], ylabel="error rate" if ber else "FER")
+    ax.grid(alpha=0.3)
+    handles, key = [], dict[str, dict[str, Any]]()
+    if ber:
+        key = {"FER": {"marker": "o", "markersize": 5}, "BER": {"marker": "o", **_BER}}
+    for index, curve in enumerate(listed):
+        places, clean = getattr(curve, axis), curve.frame_errors == 0
+        style = {"color": f"C{index}", "marker": _MARKERS[index % len(_MARKERS)]}
+        handles.append(_draw_rate(ax, curve, places, "fer", markersize=5, **style))
+        if ber:
+            _draw_rate(ax, curve, places, "ber", **style, **_BER)
+        if clean.any():
+            ax.plot(places[clean], curve.fer_high[clean], **{**style, **_BOUND})
+            key["no errors: upper bound"] = _BOUND
+    lowest = min((y for line in ax.lines for y in np.asarray(line.get_ydata())), default=1.0)
+    ax.set_ylim(min(lowest / 4, 0.05), 1.5)
+    if limits:
+        _draw_limits(ax, listed, axis)
+        key |= _LIMITS
+    samples = [Line2D([], [], color="black", **style) for style in key.values()]
+    if own_figure:  # below the axes, where they hide nothing
+        ax.figure.legend(handles, names, loc="outside upper center", frameon=False)
+        if key:
+            ax.figure.legend(samples, list(key), loc="outside lower center", ncols=3, frameon=False)
+    else:
+        ax.legend([*handles, *samples], [*names, *key], fontsize="small")
+    return cast(Figure, ax.get_figure(root=True))
+
+
+def plot_gap_breakdown(
+    curves: Curve | Iterable[Curve],
+    fer: float = 1e-3,
+    *,
+    labels: Sequence[str] | None = None,
+    ax: Axes | None = None,
+) -> Figure:
+    """Draw :meth:`Curve.gap_breakdown` at ``fer`` as one stacked bar a curve, in dB.
+
+    >>> import pasjax
+    >>> curve = pasjax.simulate(pasjax.cqam_link(p=3, n=120), gap_db=[-3, 9], max_frames=40)
+    >>> pasjax.plot_gap_breakdown(curve, fer=0.1).axes[0].get_xlabel()
+    'gap to capacity at FER 0.1 (dB)'
+    """
+    listed, names = _checked(curves, labels)
+    parts = [curve.gap_breakdown(fer) for curve in listed]
+    if ax is None:
+        ax = Figure(figsize=(8, 1.4 + 0.55 * len(listed)), layout="constrained").subplots()
+    rows, right = np.arange(len(listed)), np.zeros(len(listed))
+    for name in ("constellation", "matcher", "finite_length", "code"):
+        widths = np.array([part[name] for part in parts])
+        ax.barh(rows, widths, 0.6, np.where(widths < 0, 0, right), label=name.replace("_", " "))
+        right += np.maximum(widths, 0)
+    for row, part in enumerate(parts):
+        ax.text(right[row], row, f" {part['total']:.2f}", va="center")
+    ax.set_yticks(rows, [textwrap.fill(name, 30) for name in names])
+    ax.set(xlabel=f"gap to capacity at FER {fer:g} (dB)", ylim=(len(listed) - 0.5, -0.5))
+    ax.set_xlim(right=1.12 * right.max())
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False)
+    return cast(Figure, ax.get_figure(root=True))

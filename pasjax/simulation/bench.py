@@ -1,0 +1,84 @@
+"""Timing a link: the whole of it as a simulation runs it, and each stage alone."""
+
+import os
+import platform
+import re
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import jaxlib
+
+import pasjax
+from pasjax.simulation.collect import collect
+from pasjax.simulation.runner import LocalExecutor, frame_address, frame_keys
+from pasjax.simulation.settings import Budget
+from pasjax.simulation.tally import Point
+
+
+def _processor() -> str:
+    info = Path("/proc/cpuinfo")
+    found = re.search(r"model name\s*: (.+)", info.read_text() if info.exists() else "")
+    return found[1] if found else platform.processor() or platform.machine()
+
+
+def describe_machine() -> dict[str, Any]:
+    devices = jax.local_devices()
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return {
+        "device": _processor() if devices[0].platform == "cpu" else devices[0].device_kind,
+        "platform": devices[0].platform,
+        "devices": len(devices),
+        "cores": cores,
+        "versions": {
+            **{module.__name__: module.__version__ for module in (pasjax, jax, jaxlib)},
+            "python": platform.python_version(),
+        },
+    }
+
+
+def _seconds_per_call(function: Callable[..., Any], arguments: tuple, seconds: float) -> float:
+    jax.block_until_ready(function(*arguments))
+    began, calls = time.perf_counter(), 0
+    while not calls or time.perf_counter() - began < seconds:
+        jax.block_until_ready(function(*arguments))
+        calls += 1
+    return (time.perf_counter() - began) / calls
+
+
+def benchmark(link: Any, snr_db: float, seconds: float, batch: int | None) -> dict[str, Any]:
+    """The whole link runs for ``seconds`` on all local devices; its stages then run on one."""
+    about, executor, began = link.describe(), LocalExecutor(link, batch, None), time.perf_counter()
+    try:
+        batch = executor.prepare()
+        compile_seconds = time.perf_counter() - began
+        collect(executor, Point(snr_db, 1), Budget(max_frames=batch), lambda point: None)
+        point = collect(executor, Point(snr_db, 0), Budget(max_seconds=seconds), lambda point: None)
+    finally:
+        executor.close()
+    frames = batch // jax.local_device_count()
+    offsets = jnp.arange(frames, dtype=jnp.uint32)
+    stages = link.stages(frame_keys(jnp.asarray(frame_address(0, snr_db, 0)), offsets), snr_db)
+    times = {name: _seconds_per_call(jax.jit(f), args, seconds / 10) for name, f, args in stages}
+    tally = point.tally
+    return {
+        **describe_machine(),
+        "link": about,
+        "snr_db": snr_db,
+        "gap_db": snr_db - about["capacity_snr_db"],
+        "batch": batch,
+        "frames": tally.frames,
+        "fer": tally.frame_errors / tally.frames,
+        "mean_iterations": tally.iterations / tally.frames,
+        "compile_seconds": compile_seconds,
+        "frames_per_second": tally.frames / point.seconds,
+        "source_bits_per_second": tally.frames * about["source_bits"] / point.seconds,
+        "ns_per_edge_update": 1e9 * point.seconds / max(tally.iterations * about["edges"], 1),
+        "stages": [
+            {"name": name, "seconds_per_frame": t / frames, "share": t / sum(times.values())}
+            for name, t in times.items()
+        ],
+    }

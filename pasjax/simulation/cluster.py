@@ -1,0 +1,212 @@
+"""Jobs on a Dask cluster.
+
+The link travels in a worker plugin, which the scheduler also gives to workers that join later;
+scattered data would be lost with its worker. Dask runs a lost worker's tasks again, which is
+harmless: a job is a pure function of its frame numbers, and its result is counted once.
+"""
+
+import concurrent.futures
+import contextlib
+import logging
+import os
+import queue
+import threading
+import time
+import uuid
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import jax
+
+from pasjax.links.base import Simulable
+from pasjax.simulation.runner import Job, Runner
+from pasjax.simulation.tally import Segment
+
+try:
+    import cloudpickle
+    import distributed
+except ImportError:
+    raise ValueError("workers and clusters need Dask: pip install 'pasjax[dask]'") from None
+
+# Dask gives a task up after a few workers have died under it, which time limits alone can cause.
+_RESUBMISSIONS = 3
+_CONNECT_SECONDS = 10
+_PATIENCE_SECONDS = 30
+
+
+class _LinkOnWorker(distributed.WorkerPlugin):
+    """Compiles on first use, in a task, so that the worker's heartbeat goes on."""
+
+    def __init__(self, link: Simulable, batch: int | None, most_frames: int | None) -> None:
+        self._arguments = cloudpickle.dumps(link), batch, most_frames
+
+    def setup(self, worker: Any) -> None:
+        self._lock = threading.Lock()
+        self._runner: Runner | None = None
+
+    def teardown(self, worker: Any) -> None:
+        self._runner = None
+
+    def runner(self) -> Runner:
+        with self._lock:
+            if self._runner is None:
+                pickled, batch, most_frames = self._arguments
+                link, device = cloudpickle.loads(pickled), jax.local_devices()[0]
+                sharers = int(os.environ.get("PASJAX_WORKERS_PER_DEVICE", "1"))
+                self._runner = Runner(link, [device], batch, most_frames, sharers)
+            return self._runner
+
+
+def _run_job(plugin: str, job: Job | None) -> Segment | int:
+    """With no job, only compile and report the batch size."""
+    runner = distributed.get_worker().plugins[plugin].runner()
+    return runner.batch if job is None else runner.run(job)
+
+
+class _OwnCores(distributed.WorkerPlugin):
+    """Pins a local worker before JAX starts, so that XLA sizes its threads to these cores."""
+
+    def __init__(self, cores: list[int], workers: int) -> None:
+        self._cores, self._workers = cores, workers
+
+    def setup(self, worker: Any) -> None:
+        own = self._cores[worker.name % len(self._cores) :: self._workers]
+        for thread in os.listdir("/proc/self/task"):
+            with contextlib.suppress(OSError):  # the thread may have ended
+                os.sched_setaffinity(int(thread), own)
+
+
+def worker_environment(index: int, workers: int, gpus: int) -> dict[str, str]:
+    """Local workers take the GPUs in turn, or share the machine's memory."""
+    environment = {"PASJAX_WORKERS_PER_DEVICE": str(-(-workers // max(gpus, 1)))}
+    if gpus:
+        visible = os.environ.get("CUDA_VISIBLE_DEVICES", "").split(",")
+        names = visible if any(visible) else [str(number) for number in range(gpus)]
+        environment["CUDA_VISIBLE_DEVICES"] = names[index % gpus].strip()
+        environment["XLA_PYTHON_CLIENT_PREALLOCATE"] = "false"
+    return environment
+
+
+@contextlib.contextmanager
+def _local_client(workers: int) -> Iterator[Any]:
+    gpus = sum(device.platform == "gpu" for device in jax.local_devices())
+    cores = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
+    options = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    worker = {
+        **options,
+        "nthreads": 1 if not gpus and 0 < len(cores) < 2 * workers else 2,
+        "memory_limit": 0,  # the batch is sized to fit, and a paused worker would never recover
+        "silence_logs": logging.CRITICAL,
+    }
+    with (
+        distributed.SpecCluster(
+            scheduler={"cls": distributed.Scheduler, "options": {**options, "port": 0}},
+            workers={
+                index: {
+                    "cls": distributed.Nanny,
+                    "options": {**worker, "env": worker_environment(index, workers, gpus)},
+                }
+                for index in range(workers)
+            },
+            silence_logs=logging.CRITICAL,
+        ) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        if cores and not gpus:
+            client.register_plugin(_OwnCores(cores, workers))
+        yield client
+
+
+@contextlib.contextmanager
+def connect(workers: int | None, client: Any) -> Iterator[Any]:
+    """A client of new local workers or of a scheduler's address; the user's own stays open."""
+    if workers is not None:
+        with _local_client(workers) as local:
+            yield local
+    elif isinstance(client, distributed.Client):
+        yield client
+    elif isinstance(client, str) and client.strip():
+        try:
+            connected = distributed.Client(client, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise ValueError(f"no Dask scheduler answers at {client}: {error}.") from None
+        with connected:
+            yield connected
+    else:
+        raise ValueError(
+            f"client must be a distributed.Client or a scheduler's address; got {client!r}."
+        )
+
+
+class DaskExecutor:
+    def __init__(
+        self, client: Any, link: Simulable, batch: int | None, most_frames: int | None
+    ) -> None:
+        self._client, self._name = client, f"pasjax-{uuid.uuid4().hex}"
+        self._jobs: dict[str, tuple[Any, Job | None, int]] = {}
+        self._finished: queue.SimpleQueue[str] = queue.SimpleQueue()
+        self._batch = self._threads = 0
+        self._counted_at, self._seen_at = -1e9, time.monotonic()
+        client.register_plugin(_LinkOnWorker(link, batch, most_frames), name=self._name)
+
+    def prepare(self) -> int:
+        if not self._batch:
+            for _ in range(self.slots()):  # so that the workers compile side by side
+                self._submit(None, 0)
+            while not (result := self.next_result(1.0)):
+                self.slots()
+            self._batch = result[1]
+            self.abandon()
+        return self._batch
+
+    def slots(self) -> int:
+        """Two jobs a thread: the second hides the round trip to the scheduler."""
+        now = time.monotonic()
+        if now - self._counted_at > 1:
+            self._threads, self._counted_at = sum(self._client.nthreads().values()), now
+            if self._threads:
+                self._seen_at = now
+            elif now - self._seen_at > _PATIENCE_SECONDS:
+                self._seen_at = float("inf")
+                warnings.warn("the cluster has no workers; waiting for some.", stacklevel=1)
+        return 2 * max(self._threads, 1)
+
+    def submit(self, job: Job) -> None:
+        self._submit(job, 0)
+
+    def _submit(self, job: Job | None, resubmissions: int) -> None:
+        # Early frames go first, because later ones cannot be counted without them.
+        priority = -job.start if job else 0
+        future = self._client.submit(_run_job, self._name, job, pure=False, priority=priority)
+        self._jobs[future.key] = future, job, resubmissions
+        future.add_done_callback(lambda done: self._finished.put(done.key))
+
+    def next_result(self, timeout: float) -> Any:
+        try:
+            future, job, resubmissions = self._jobs.pop(self._finished.get(timeout=timeout))
+        except (queue.Empty, KeyError):  # nothing yet, or an abandoned job
+            return None
+        try:
+            return job, future.result()
+        except distributed.KilledWorker:
+            if resubmissions == _RESUBMISSIONS:
+                raise OSError(
+                    "workers keep dying on the same frames, probably for lack of memory. "
+                    "Use a smaller batch, or give them more."
+                ) from None
+            self._submit(job, resubmissions + 1)
+            return None
+        except concurrent.futures.CancelledError:
+            raise OSError("the Dask scheduler is gone, or has cancelled the work.") from None
+
+    def abandon(self) -> None:
+        futures, self._jobs = [future for future, _, _ in self._jobs.values()], {}
+        if futures and self._client.status == "running":
+            self._client.cancel(futures)
+
+    def close(self) -> None:
+        with contextlib.suppress(OSError):
+            self.abandon()
+            if self._client.status == "running":
+                self._client.unregister_worker_plugin(self._name)

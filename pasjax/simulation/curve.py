@@ -1,0 +1,196 @@
+"""A link's error rates against SNR, as plain arrays."""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pasjax.simulation.intervals import ber_interval, fer_interval
+from pasjax.simulation.settings import axis_origin_db, round_db
+from pasjax.simulation.tally import Point, Tally
+from pasjax.support.checks import check_number
+from pasjax.theory.capacity import normal_approximation_snr_db
+
+
+class SnrEstimate(NamedTuple):
+    """An SNR in dB with its 95 % interval; an end that the points leave open is infinite."""
+
+    snr_db: float
+    low: float
+    high: float
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Curve:
+    """The result of :func:`simulate` or :func:`load_curves`. Arrays have the shape ``[points]``.
+
+    Attributes:
+        link: what was simulated: scheme, q, n, k, net_rate, capacity_snr_db, label and more.
+        limits: SNRs in dB: capacity_snr_db, constellation_snr_db and matcher_snr_db.
+        snr_db, ebn0_db, gap_db: the points in rising order; the last two at the net rate.
+        frames, frame_errors, bit_errors: counted on source bits, after the inverse matcher.
+        fer, fer_low, fer_high, ber, ber_low, ber_high: error rates and their 95 % intervals.
+        ser: the error rate of the decoder's information symbols.
+        undetected_errors: frame errors in which the decoder found a codeword.
+        mean_iterations, seconds: decoder iterations a frame, and wall time without compilation.
+        stopped_by: "min_errors", "max_frames", "max_seconds" or "interrupted".
+        failed_frames: for each point, the first 10000 failures of each seed as ``[failures, 2]``
+            rows of seed and frame number, for :func:`replay_frame`.
+
+    >>> import pasjax
+    >>> link = pasjax.cqam_link(p=3, n=120)
+    >>> curve = pasjax.simulate(link, gap_db=[-3, 9], max_frames=40)
+    >>> curve.fer.tolist(), curve.fer_high.round(3).tolist()
+    ([1.0, 0.0], [1.0, 0.088])
+    """
+
+    link: dict[str, Any]
+    limits: dict[str, float]
+    failed_frames: tuple[np.ndarray, ...]
+    snr_db: np.ndarray
+    ebn0_db: np.ndarray
+    gap_db: np.ndarray
+    frames: np.ndarray
+    frame_errors: np.ndarray
+    bit_errors: np.ndarray
+    fer: np.ndarray
+    fer_low: np.ndarray
+    fer_high: np.ndarray
+    ber: np.ndarray
+    ber_low: np.ndarray
+    ber_high: np.ndarray
+    ser: np.ndarray
+    undetected_errors: np.ndarray
+    mean_iterations: np.ndarray
+    seconds: np.ndarray
+    stopped_by: np.ndarray
+
+    def __repr__(self) -> str:
+        return f"<Curve of {self.link['label']!r}: {len(self.snr_db)} points>"
+
+    def rows(self) -> list[dict[str, Any]]:
+        """One dictionary of plain numbers a point, as ``pandas.DataFrame`` or JSON take them."""
+        columns = [getattr(self, name).tolist() for name in COLUMNS]
+        return [dict(zip(COLUMNS, row, strict=True)) for row in zip(*columns, strict=True)]
+
+    def snr_at(self, fer: float) -> SnrEstimate:
+        """The SNR in dB at which the curve falls through ``fer``, as ``(snr_db, low, high)``.
+
+        The logarithms of FER and of its interval's ends are interpolated between neighbouring
+        points. A point with no errors enters by its upper bound. Nothing is extrapolated.
+        """
+        if not 0 < check_number("fer", fer) < 1:
+            raise ValueError(f"fer must be above 0 and below 1; got {fer:g}.")
+        telling = (self.frame_errors > 0) | (self.fer_high <= fer)
+        best = np.where(self.frame_errors > 0, self.fer, self.fer_high)
+        snr_db = _crossing(self.snr_db[telling], best[telling], fer)
+        if math.isinf(snr_db):
+            side = "below" if snr_db > 0 else "above"
+            raise ValueError(
+                f"the curve needs points on both sides of FER {fer:g}, and has none {side} it. "
+                "Simulate more points or more frames."
+            )
+        low = _crossing(self.snr_db, self.fer_low, fer)
+        high = _crossing(self.snr_db[telling], self.fer_high[telling], fer)
+        return SnrEstimate(snr_db, min(low, snr_db), high)
+
+    def gap_breakdown(self, fer: float) -> dict[str, float]:
+        """Where the gap to capacity at ``fer`` comes from, in dB.
+
+        ``total`` is the sum of ``constellation`` (its limit at the net rate, less capacity),
+        ``matcher`` (the cost of its rate loss), ``finite_length`` (the normal approximation,
+        less capacity) and ``code`` (the rest). In short blocks the matcher's loss is partly
+        the finite length's, so ``code`` is then too small.
+        """
+        if not self.limits:
+            raise ValueError("this curve has no limits yet; simulate its link once more.")
+        capacity = self.link["capacity_snr_db"]
+        total = self.snr_at(fer).snr_db - capacity
+        finite = normal_approximation_snr_db(self.link["net_rate"], self.link["dimensions"], fer)
+        parts = {
+            "constellation": self.limits["constellation_snr_db"] - capacity,
+            "matcher": self.limits["matcher_snr_db"] - self.limits["constellation_snr_db"],
+            "finite_length": finite - capacity,
+        }
+        return {**parts, "code": total - sum(parts.values()), "total": total}
+
+
+COLUMNS = tuple(field.name for field in dataclasses.fields(Curve))[3:]
+_DERIVED = ("k", "source_bits", "dimensions", "net_rate", "capacity_snr_db")
+
+
+def _crossing(snr_db: np.ndarray, rates: np.ndarray, target: float) -> float:
+    above = np.flatnonzero(rates > target)
+    if not above.size:
+        return float(snr_db[0]) if rates.size and rates[0] == target else -math.inf
+    last = above[-1]
+    if last + 1 == len(rates):
+        return math.inf
+    if rates[last + 1] == 0:
+        return float(snr_db[last])
+    share = math.log(rates[last] / target) / math.log(rates[last] / rates[last + 1])
+    return float(snr_db[last] + share * (snr_db[last + 1] - snr_db[last]))
+
+
+def build_curve(
+    link: Mapping[str, Any], limits: Mapping[str, float], points: Iterable[Point]
+) -> Curve:
+    """Points of one SNR have different seeds, and are added up."""
+    counted = sorted((p for p in points if p.tally.frames), key=lambda p: (p.snr_db, p.seed))
+    groups = [list(group) for _, group in itertools.groupby(counted, lambda p: p.snr_db)]
+    sums = np.array([np.sum([p.tally for p in group], axis=0, dtype=float) for group in groups])
+    frames, errors, bits, squares, symbols, undetected, iterations = sums.reshape(
+        -1, len(Tally._fields)
+    ).T
+    fer_low, fer_high = fer_interval(errors, frames)
+    ber_low, ber_high = ber_interval(bits, squares, frames, link["source_bits"])
+
+    def along(axis: str) -> np.ndarray:
+        origin = axis_origin_db(link, axis)
+        return np.array([round_db(group[0].snr_db - origin) for group in groups])
+
+    def failures(group: list[Point]) -> np.ndarray:
+        rows = [(point.seed, frame) for point in group for frame in point.failed]
+        return np.array(rows, np.uint64).reshape(-1, 2)
+
+    return Curve(
+        link=dict(link),
+        limits=dict(limits),
+        failed_frames=tuple(map(failures, groups)),
+        snr_db=along("snr_db"),
+        ebn0_db=along("ebn0_db"),
+        gap_db=along("gap_db"),
+        frames=frames.astype(np.int64),
+        frame_errors=errors.astype(np.int64),
+        bit_errors=bits.astype(np.int64),
+        fer=errors / frames,
+        fer_low=fer_low,
+        fer_high=fer_high,
+        ber=bits / (frames * link["source_bits"]),
+        ber_low=ber_low,
+        ber_high=ber_high,
+        ser=symbols / (frames * link["k"]),
+        undetected_errors=undetected.astype(np.int64),
+        mean_iterations=iterations / frames,
+        seconds=np.array([sum(point.seconds for point in group) for group in groups]),
+        stopped_by=np.array([group[-1].stopped_by for group in groups], str),
+    )
+
+
+def distinct_labels(curves: Sequence[Curve]) -> list[str]:
+    """Each link's label, with the settings in which it differs from links of the same label."""
+    labels = []
+    for curve in curves:
+        alike = [other for other in curves if other.link["label"] == curve.link["label"]]
+        notes = [
+            f"{name.replace('_', ' ')} {format(value, '.4g' if isinstance(value, float) else '')}"
+            for name, value in curve.link.items()
+            if name not in _DERIVED and any(other.link.get(name) != value for other in alike)
+        ]
+        if len(alike) > 1 and not notes:
+            notes = [f"link {alike.index(curve) + 1}"]
+        labels.append(", ".join([curve.link["label"], *notes]))
+    return labels

@@ -1,0 +1,76 @@
+"""Choosing a batch that fits the device."""
+
+import contextlib
+import os
+import warnings
+from pathlib import Path
+
+import jax
+
+from pasjax.links.base import Simulable
+
+# Two batches run at once, so that the serial part of one overlaps the decoding of the other.
+BATCHES_IN_FLIGHT = 2
+_USABLE_SHARE = 0.6
+# Enough messages to fill any accelerator; more would only make a batch take longer.
+_ACCELERATOR_MESSAGES = 2**27
+_ACCELERATOR_FRAMES = 2**16
+
+
+def _container_limits() -> list[int]:
+    """Containers and Slurm jobs limit memory through a control group, or one above it."""
+    root = Path("/sys/fs/cgroup")
+    files = [root / "memory" / "memory.limit_in_bytes"]
+    with contextlib.suppress(OSError):
+        own = Path(Path("/proc/self/cgroup").read_text().rpartition("::/")[2].strip())
+        files += [root / group / "memory.max" for group in (own, *own.parents)]
+    limits = []
+    for file in files:
+        with contextlib.suppress(OSError, ValueError):
+            limits.append(int(file.read_text()))
+    return limits
+
+
+def device_memory(device: jax.Device) -> int:
+    """Bytes in all, not those free now: the batch, and so the compiled program, stays the same."""
+    if limit := (device.memory_stats() or {}).get("bytes_limit"):
+        return limit
+    try:
+        installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    except (AttributeError, ValueError):  # Windows does not say
+        installed = 8 * 2**30
+    return min([installed, *_container_limits()])
+
+
+def frames_per_device(
+    link: Simulable, devices: list[jax.Device], batch: int | None, most: int | None, sharers: int
+) -> int:
+    """Share out ``batch``, or choose one of at most ``most`` frames.
+
+    ``sharers`` processes use each device's memory.
+    """
+    on_cpu = devices[0].platform == "cpu"
+    memory = min(map(device_memory, devices)) // (sharers * (len(devices) if on_cpu else 1))
+    if batch is not None:
+        wanted = -(-batch // len(devices))
+    elif on_cpu:
+        wanted = link.preferred_batch()
+    else:
+        about = link.describe()
+        filling = _ACCELERATOR_MESSAGES // max(about["edges"] * about["q"], 1)
+        wanted = min(1 << filling.bit_length(), _ACCELERATOR_FRAMES)
+    frames = wanted = min(wanted, -(-(most or wanted * len(devices)) // len(devices)))
+    while frames > 1 and BATCHES_IN_FLIGHT * link.memory_bytes(frames) > _USABLE_SHARE * memory:
+        frames //= 2
+    if link.memory_bytes(frames) > memory:
+        raise ValueError(
+            f"one frame of this link needs {link.memory_bytes(1) / 2**30:.1f} GB, and the device "
+            f"has {memory / 2**30:.1f} GB for it. Use a shorter code or fewer workers."
+        )
+    if batch is not None and frames < wanted:
+        warnings.warn(
+            f"a batch of {batch} does not fit the device's {memory / 2**30:.1f} GB; "
+            f"using {frames * len(devices)}, which gives the same counts.",
+            stacklevel=1,
+        )
+    return frames

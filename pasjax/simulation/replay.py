@@ -1,0 +1,43 @@
+"""Sending one frame again, to see how its decoding went."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from pasjax.links.base import Simulable
+from pasjax.simulation.runner import compile_batch, frame_address, frame_keys
+from pasjax.simulation.settings import MAX_FRAMES, MAX_SNR_DB, check_seed, round_db
+from pasjax.support.checks import check_integer, check_number
+
+
+def replay_frame(link: Simulable, snr_db: float, frame: int, seed: int = 0) -> dict[str, Any]:
+    """Send a frame of a simulation again, with the same message and the same noise.
+
+    ``snr_db`` is the point's entry in ``Curve.snr_db``; ``Curve.failed_frames`` lists seeds and
+    frame numbers. The result has the frame's ``bit_errors``, ``symbol_errors``, ``undetected``
+    and ``iterations``, and a ``trace`` with the lists ``symbol_errors`` and
+    ``unsatisfied_checks``, one entry an iteration.
+
+    >>> import pasjax
+    >>> link = pasjax.cqam_link(p=3, n=120)
+    >>> curve = pasjax.simulate(link, gap_db=1, min_errors=1)
+    >>> seed, frame = curve.failed_frames[0][0]
+    >>> again = pasjax.replay_frame(link, curve.snr_db[0], frame, seed)
+    >>> again["bit_errors"] == int(curve.bit_errors[0])
+    True
+    """
+    snr_db = round_db(check_number("snr_db", snr_db, -2 * MAX_SNR_DB, 2 * MAX_SNR_DB))
+    address = frame_address(check_seed(seed), snr_db, check_integer("frame", frame, 0, MAX_FRAMES))
+    counts = compile_batch(link, jax.local_devices()[:1], 1)(address, np.float32(snr_db))
+    bit_errors, symbol_errors, undetected, iterations = np.asarray(counts)[:, 0].tolist()
+    with jax.threefry_partitionable(True):
+        trace = link.trace(frame_keys(jnp.asarray(address), jnp.zeros(1, jnp.uint32))[0], snr_db)
+    return {
+        "bit_errors": bit_errors,
+        "symbol_errors": symbol_errors,
+        "undetected": bool(undetected),
+        "iterations": iterations,
+        "trace": trace,
+    }

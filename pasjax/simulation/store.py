@@ -1,0 +1,270 @@
+"""The result folder: one subfolder a link, named by its hash, with an append-only log.
+
+    DIR/HASH/link.json     format version, the link's description, library versions
+    DIR/HASH/link/         the exact code and constellation
+    DIR/HASH/limits.json   the link's limits
+    DIR/HASH/counts.jsonl  running totals, one JSON object a line
+
+A line holds the totals from frame 0, so a torn or repeated line does no harm.
+"""
+
+import dataclasses
+import json
+import math
+import os
+import platform
+import shutil
+import uuid
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+import pasjax
+from pasjax.simulation.curve import Curve, build_curve
+from pasjax.simulation.tally import MAX_LISTED_FAILURES, Point, Tally
+from pasjax.support.cache import digest
+from pasjax.support.files import PathLike, read_text, write_atomically
+
+if TYPE_CHECKING:
+    from pasjax.links.base import Simulable
+
+# Also part of the hash: raise it when frames get their keys in another way.
+FORMAT_VERSION = 1
+_FORMAT = "pasjax-results"
+_LINK_NUMBERS = ("k", "source_bits", "dimensions", "net_rate", "capacity_snr_db")
+
+
+def _read_json(path: Path) -> dict[str, Any]:
+    try:
+        content = json.loads(read_text(path, 2**24))
+    except (json.JSONDecodeError, RecursionError):
+        content = None
+    if not isinstance(content, dict):
+        raise ValueError(f"{path} is damaged. Delete it, and run the simulation again to mend it.")
+    return content
+
+
+def _parse_line(line: bytes) -> Point | None:
+    """None for what a crash or a full disk left of a line."""
+    try:
+        record = json.loads(line)
+        first, frames = record["frame_range"]
+        tally = Tally(frames, *(record[name] for name in Tally._fields[1:]))
+        seed, failed = record["seed"], tuple(record["failed"])
+        snr_db, seconds = float(record["snr_db"]), float(record["seconds"])
+        sound = (
+            all(type(value) is int and value >= 0 for value in (seed, *tally, *failed))
+            and first == 0
+            and tally.frame_errors <= frames
+            and math.isfinite(snr_db + seconds)
+        )
+        stopped_by = str(record["stopped_by"]) or "interrupted"
+    except (ValueError, KeyError, TypeError):
+        return None
+    return Point(snr_db, seed, tally, failed, seconds, stopped_by) if sound else None
+
+
+class LinkStore:
+    """One link's subfolder. Any number of processes may read and append at once."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._log = folder / "counts.jsonl"
+        self._points: dict[tuple[float, int], Point] = {}
+        self._failed: dict[tuple[float, int], set[int]] = {}
+        self._read_bytes = 0
+        header = _read_json(folder / "link.json")
+        if (header.get("format"), header.get("version")) != (_FORMAT, FORMAT_VERSION):
+            raise ValueError(
+                f"{folder} has the result format {header.get('version')!r}, and this pasjax "
+                f"reads format {FORMAT_VERSION}. Upgrade pasjax, or use another folder."
+            )
+        self.link: dict[str, Any] = header.get("link", {})
+        if not isinstance(self.link, dict) or not all(
+            isinstance(self.link.get(name), int | float) for name in _LINK_NUMBERS
+        ):
+            raise ValueError(f"{folder / 'link.json'} does not describe a link.")
+        self.fingerprint = header.get("fingerprint")
+
+    @classmethod
+    def _create(cls, folder: Path, header: str, save_link: Callable[[Path], Any]) -> "LinkStore":
+        """The header comes last, so a folder that has one is complete."""
+        if not (folder / "link.json").exists():
+            scratch = folder / f".link.{uuid.uuid4().hex}.tmp"
+            try:
+                scratch.mkdir(parents=True)
+                save_link(scratch)
+                scratch.rename(folder / "link")
+            except OSError:
+                if not (folder / "link").is_dir():  # otherwise another process was first
+                    raise
+            finally:
+                shutil.rmtree(scratch, ignore_errors=True)
+            write_atomically(folder / "link.json", header)
+        return cls(folder)
+
+    @classmethod
+    def of_link(cls, out: PathLike, link: "Simulable") -> "LinkStore":
+        import jax
+
+        fingerprint = link.fingerprint()
+        header = {
+            "format": _FORMAT,
+            "version": FORMAT_VERSION,
+            "fingerprint": fingerprint,
+            "link": link.describe(),
+            "versions": {
+                **{module.__name__: module.__version__ for module in (pasjax, jax, np)},
+                "python": platform.python_version(),
+                "device": jax.local_devices()[0].device_kind,
+            },
+        }
+        folder = check_folder(out) / digest(FORMAT_VERSION, fingerprint)
+        return cls._create(folder, json.dumps(header, indent=1), link.save)
+
+    def copy_into(self, out: PathLike) -> None:
+        """Add to ``out`` whatever it lacks of this link's counts."""
+        target = self._create(
+            check_folder(out) / digest(FORMAT_VERSION, self.fingerprint),
+            read_text(self.folder / "link.json", 2**24),
+            self._copy_link,
+        )
+        if (limits := self.limits()) and not target.limits():
+            target.save_limits(limits)
+        known = target.points()
+        for key, point in self.points().items():
+            if key not in known or known[key].tally.frames < point.tally.frames:
+                target.append(point, len(known[key].failed) if key in known else 0)
+
+    def _copy_link(self, target: Path) -> None:
+        if (self.folder / "link").is_dir():
+            shutil.copytree(self.folder / "link", target, dirs_exist_ok=True)
+
+    def limits(self) -> dict[str, float]:
+        path = self.folder / "limits.json"
+        return _read_json(path) if path.exists() else {}
+
+    def save_limits(self, limits: Mapping[str, float]) -> None:
+        write_atomically(self.folder / "limits.json", json.dumps(dict(limits), indent=1))
+
+    def points(self) -> dict[tuple[float, int], Point]:
+        """The longest record of each SNR and seed; only lines not seen before are read."""
+        if self._log.exists():
+            with self._log.open("rb") as lines:
+                lines.seek(self._read_bytes)
+                for line in lines:
+                    self._take(_parse_line(line))
+                    if not line.endswith(b"\n"):  # perhaps still being written: read it again
+                        break
+                    self._read_bytes += len(line)
+        return {
+            key: dataclasses.replace(
+                point, failed=tuple(sorted(self._failed[key])[:MAX_LISTED_FAILURES])
+            )
+            for key, point in self._points.items()
+        }
+
+    def _take(self, point: Point | None) -> None:
+        if point is not None:
+            key = (point.snr_db, point.seed)
+            self._failed.setdefault(key, set()).update(point.failed)
+            if key not in self._points or point.tally.frames >= self._points[key].tally.frames:
+                self._points[key] = point
+
+    def append(self, point: Point, known_failures: int) -> None:
+        """``known_failures`` of the point's failed frames are in earlier lines already."""
+        from filelock import FileLock
+
+        counts = point.tally._asdict()
+        record = {
+            "snr_db": point.snr_db,
+            "seed": point.seed,
+            "frame_range": [0, counts.pop("frames")],
+            **counts,
+            "seconds": round(point.seconds, 4),
+            "stopped_by": point.stopped_by,
+            "failed": point.failed[known_failures:],
+        }
+        line = json.dumps(record, separators=(",", ":")).encode() + b"\n"
+        try:
+            # Appending is not atomic on network file systems, hence the lock.
+            with FileLock(self.folder / ".lock"), self._log.open("a+b") as log:
+                if log.seek(0, os.SEEK_END):
+                    log.seek(-1, os.SEEK_END)
+                    line = line if log.read(1) == b"\n" else b"\n" + line
+                log.write(line)
+                log.flush()
+                os.fsync(log.fileno())
+        except OSError as error:
+            raise OSError(
+                f"cannot write {self._log}: {error.strerror or error}. "
+                "What it holds is safe, and the same run continues from there."
+            ) from None
+
+    def curve(self) -> Curve:
+        return build_curve(self.link, self.limits(), self.points().values())
+
+
+def check_folder(out: PathLike) -> Path:
+    """Refuse a path that cannot become a result folder, without creating anything."""
+    if not isinstance(out, str | os.PathLike) or not os.fspath(out):
+        raise ValueError(f"out must be the path of a folder; got {out!r}.")
+    folder = Path(out)
+    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not existing.is_dir():
+        raise ValueError(f"out must be a folder, but {existing} is a file.")
+    if not os.access(existing, os.W_OK):
+        raise ValueError(f"out must be a folder that you can write to; {existing} is not.")
+    return folder
+
+
+def find_stores(folder: PathLike) -> list[LinkStore]:
+    """The links in a result folder, oldest first; one link's subfolder also serves."""
+    root = Path(folder)
+    if not root.is_dir():
+        raise ValueError(f"{root} is not a folder.")
+    logs = [*root.glob("counts.jsonl"), *root.glob("*/counts.jsonl")]
+    stores = [LinkStore(log.parent) for log in logs]
+    if not stores:
+        raise ValueError(f"{root} holds no results; `pasjax simulate --out {root}` writes some.")
+    return sorted(stores, key=lambda s: ((s.folder / "link.json").stat().st_mtime_ns, s.folder))
+
+
+def _all_stores(folders: Iterable[PathLike]) -> list[LinkStore]:
+    stores = [store for folder in folders for store in find_stores(folder)]
+    if not stores:
+        raise ValueError("give at least one result folder.")
+    return stores
+
+
+def load_curves(*folders: PathLike) -> list[Curve]:
+    """Read result folders, without JAX: one :class:`Curve` for each distinct link.
+
+    Seeds are added up, and frames that several folders share count once.
+
+    >>> import pasjax, tempfile
+    >>> link = pasjax.cqam_link(p=3, n=120)
+    >>> with tempfile.TemporaryDirectory() as out:
+    ...     _ = pasjax.simulate(link, gap_db=3, max_frames=40, out=out)
+    ...     [curve] = pasjax.load_curves(out, out)
+    >>> curve.frames.tolist()
+    [40]
+    """
+    by_link: dict[str, list[LinkStore]] = {}
+    for store in _all_stores(folders):
+        by_link.setdefault(str(store.fingerprint), []).append(store)
+    curves = []
+    for stores in by_link.values():
+        points = [point for store in stores for point in store.points().values()]
+        longest = {(p.snr_db, p.seed): p for p in sorted(points, key=lambda p: p.tally.frames)}
+        limits = max((store.limits() for store in stores), key=len)
+        curves.append(build_curve(stores[0].link, limits, longest.values()))
+    return curves
+
+
+def merge_folders(folders: Iterable[PathLike], out: PathLike) -> None:
+    check_folder(out)
+    for store in _all_stores(folders):
+        store.copy_into(out)

@@ -1,0 +1,193 @@
+"""Monte Carlo over a link's points: the library's ``simulate``."""
+
+import contextlib
+import dataclasses
+import sys
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from pasjax.links.base import Simulable
+from pasjax.simulation.collect import collect
+from pasjax.simulation.curve import Curve, build_curve
+from pasjax.simulation.runner import Executor, LocalExecutor
+from pasjax.simulation.settings import (
+    DEFAULT_MIN_ERRORS,
+    Budget,
+    axis_origin_db,
+    check_points,
+    check_resources,
+    check_seed,
+    default_max_frames,
+    round_db,
+)
+from pasjax.simulation.store import LinkStore
+from pasjax.simulation.table import LiveTable
+from pasjax.simulation.tally import Point
+from pasjax.simulation.waterfall import waterfall_points
+from pasjax.support.files import PathLike
+
+Progress = Callable[[dict[str, Any]], None]
+
+# With neither points nor stop rules, the sweep takes this long at most.
+_FIRST_LOOK_SECONDS = 25.0
+# Without min_errors, a waterfall is followed down to a point with fewer errors than this.
+_FEW_ERRORS = 10
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a simulation; ``curve`` holds what was counted."""
+
+    def __init__(self, curve: Curve) -> None:
+        super().__init__()
+        self.curve = curve
+
+
+class _Sweep:
+    def __init__(
+        self, link: Simulable, seed: int, store: LinkStore | None, resume: bool, progress: Any
+    ) -> None:
+        self._link, self._about, self._seed = link, link.describe(), seed
+        self._store, self._resume = store, resume
+        self._progress = LiveTable(self._about, sys.stderr) if progress is True else progress
+        self._points: dict[float, Point] = {}
+        self._limits = store.limits() if store else {}
+
+    def curve(self) -> Curve:
+        points = [
+            dataclasses.replace(point, stopped_by=point.stopped_by or "interrupted")
+            for point in self._points.values()
+        ]
+        return build_curve(self._about, self._limits, points)
+
+    def _show(self, point: Point) -> None:
+        self._points[point.snr_db] = point
+        if self._progress:
+            unlisted = dataclasses.replace(point, failed=())
+            self._progress(build_curve(self._about, {}, [unlisted]).rows()[0])
+
+    def _record(self, point: Point) -> None:
+        if self._store:
+            self._store.append(point, len(self._points[point.snr_db].failed))
+        self._show(point)
+
+    def run_point(self, executor: Executor, snr_db: float, budget: Budget) -> Point:
+        stored = self._store.points() if self._store and self._resume else {}
+        point = self._points[snr_db] = stored.get((snr_db, self._seed), Point(snr_db, self._seed))
+        if rule := budget.met_by(point.tally):
+            self._show(dataclasses.replace(point, stopped_by=rule))
+        else:
+            collect(executor, point, budget, self._record)
+        self.find_limits()  # slow enough to keep until the first row is out
+        return self._points[snr_db]
+
+    def find_limits(self) -> None:
+        if not self._limits:
+            self._limits = {name: float(value) for name, value in self._link.limits().items()}
+            if self._store:
+                self._store.save_limits(self._limits)
+
+    def follow_waterfall(self, executor: Executor, budget: Budget, seconds: float | None) -> None:
+        def probe(snr_db: float, rules: Budget) -> Point:
+            return collect(executor, Point(snr_db, 0), rules, lambda point: None)
+
+        points = waterfall_points(self._about, self._link.fingerprint(), probe)
+        began = time.monotonic()
+        for snr_db in points:
+            if seconds is not None:  # no point may take all the time that is left
+                left = seconds - (time.monotonic() - began)
+                budget = dataclasses.replace(budget, max_seconds=max(left / 2, seconds / 10))
+            errors = self.run_point(executor, snr_db, budget).tally.frame_errors
+            late = seconds is not None and time.monotonic() - began > seconds
+            if late or errors < min(budget.min_errors or _FEW_ERRORS, _FEW_ERRORS):
+                break
+
+
+@contextlib.contextmanager
+def _open_executor(
+    link: Simulable, batch: int | None, most_frames: int | None, workers: int | None, client: Any
+) -> Iterator[Executor]:
+    if workers is None and client is None:
+        with contextlib.closing(LocalExecutor(link, batch, most_frames)) as local:
+            yield local
+        return
+    from pasjax.simulation.cluster import DaskExecutor, connect
+
+    with (
+        connect(workers, client) as connected,
+        contextlib.closing(DaskExecutor(connected, link, batch, most_frames)) as remote,
+    ):
+        yield remote
+
+
+def simulate(
+    link: Simulable,
+    *,
+    snr_db: Any = None,
+    ebn0_db: Any = None,
+    gap_db: Any = None,
+    min_errors: int | None = None,
+    max_frames: int | None = None,
+    max_seconds: float | None = None,
+    seed: int = 0,
+    batch: int | None = None,
+    out: PathLike | None = None,
+    resume: bool = True,
+    workers: int | None = None,
+    client: Any = None,
+    progress: bool | Progress = False,
+) -> Curve:
+    """Measure a link's error rates on all local devices, or on a Dask cluster.
+
+    The counts depend on the link, the seed and the two rules on counts, and on nothing else.
+    Ctrl-C raises a ``KeyboardInterrupt`` whose attribute ``curve`` holds the counts so far.
+
+    Args:
+        link: from :func:`cqam_link` or its like.
+        snr_db, ebn0_db, gap_db: the points in dB, a number or ``[points]``, on one of these axes.
+            With none, the waterfall is found and followed until errors get rare.
+        min_errors, max_frames, max_seconds: a point stops at whichever comes first. With none, it
+            stops at 100 frame errors or at a number of frames that takes some seconds.
+            ``max_seconds`` is for this call; the others include what ``out`` holds.
+        seed: from 0 to 2⁶⁴ − 1.
+        batch: frames a call, over all devices; by default it suits the device and its memory.
+        out: a folder that keeps the counts, for :func:`load_curves` and for going on later.
+        resume: whether to go on from the counts in ``out``. If not, they are still kept.
+        workers: start this many Dask workers on this machine.
+        client: a ``distributed.Client``, or the address of a Dask scheduler.
+        progress: True for a live table on standard error, or a function that gets the running
+            point as a row of :meth:`Curve.rows`, whose ``stopped_by`` is empty until it ends.
+
+    >>> import pasjax
+    >>> link = pasjax.cqam_link(p=3, n=120)
+    >>> curve = pasjax.simulate(link, gap_db=[-3, 9], min_errors=10, max_frames=40)
+    >>> curve.frames.tolist(), curve.stopped_by.tolist()
+    ([10, 40], ['min_errors', 'max_frames'])
+    """
+    if not all(hasattr(link, name) for name in ("describe", "fingerprint", "limits")):
+        raise ValueError(f"link must be a link, as from cqam_link; got a {type(link).__name__}.")
+    if not isinstance(progress, bool | None) and not callable(progress):
+        raise ValueError(f"progress must be True, False or a function; got {progress!r}.")
+    points = check_points(snr_db=snr_db, ebn0_db=ebn0_db, gap_db=gap_db)
+    budget, seed = Budget(min_errors, max_frames, max_seconds), check_seed(seed)
+    check_resources(batch, workers, client)
+    about, no_rules = link.describe(), budget == Budget()
+    if no_rules:
+        budget = Budget(DEFAULT_MIN_ERRORS, default_max_frames(about))
+    elif points is None and max_frames is None and max_seconds is None:
+        # The last point of a waterfall may never see that many errors.
+        enough = default_max_frames(about) * max(1, (budget.min_errors or 0) // DEFAULT_MIN_ERRORS)
+        budget = Budget(budget.min_errors, min(enough, 2**40))
+    store = None if out is None else LinkStore.of_link(out, link)
+    sweep = _Sweep(link, seed, store, resume, progress)
+    try:
+        with _open_executor(link, batch, budget.max_frames, workers, client) as executor:
+            if points is None:
+                sweep.follow_waterfall(executor, budget, _FIRST_LOOK_SECONDS if no_rules else None)
+            else:
+                axis, values = points
+                for value in dict.fromkeys(map(round_db, values + axis_origin_db(about, axis))):
+                    sweep.run_point(executor, value, budget)
+    except KeyboardInterrupt:
+        raise Interrupted(sweep.curve()) from None
+    return sweep.curve()

@@ -1,0 +1,72 @@
+"""The live table: one row a point, in plain text."""
+
+import math
+import shutil
+import time
+from collections.abc import Mapping
+from typing import Any, TextIO
+
+from pasjax.simulation.curve import Curve
+
+_LOG_SECONDS = 60
+_LAYOUT = "{:>7} {:>6} {:>6} {:>10} {:>7} {:>9} {:>18} {:>9} {:>6} {:>5} {:>7}  {}"
+HEADER = _LAYOUT.format(
+    *("SNR dB", "Eb/N0", "gap", "frames", "errors", "FER", "95 % interval", "BER"),
+    *("undet.", "iter.", "seconds", "stopped by"),
+)
+
+
+def format_link(link: Mapping[str, Any]) -> str:
+    return (
+        f"{link['label']}\n"
+        f"net rate {link['net_rate']:.4f} bit a real dimension, Shannon limit "
+        f"{link['capacity_snr_db']:.3f} dB; {link['source_bits']} source bits a frame; "
+        f"{link['backend']} decoder"
+    )
+
+
+def format_row(row: Mapping[str, Any]) -> str:
+    """A point with no errors shows its bounds."""
+    fer, ber = (
+        f"{row[rate]:.2e}" if row["frame_errors"] else f"<{row[f'{rate}_high']:.1e}"
+        for rate in ("fer", "ber")
+    )
+    return _LAYOUT.format(
+        *(f"{row[axis]:.3f}" for axis in ("snr_db", "ebn0_db", "gap_db")),
+        row["frames"],
+        row["frame_errors"],
+        fer,
+        f"{row['fer_low']:.1e} .. {row['fer_high']:.1e}",
+        ber,
+        row["undetected_errors"],
+        f"{row['mean_iterations']:.1f}",
+        f"{row['seconds']:.1f}",
+        row["stopped_by"],
+    ).rstrip()
+
+
+def format_curve(curve: Curve) -> str:
+    return "\n".join([format_link(curve.link), HEADER, *map(format_row, curve.rows())])
+
+
+class LiveTable:
+    """A ``progress`` callback. A terminal sees the running row change; a log file gets it at the
+    start of the run and then about once a minute."""
+
+    def __init__(self, link: Mapping[str, Any], stream: TextIO) -> None:
+        self._stream = stream
+        self._written_at = -math.inf
+        print(format_link(link), HEADER, sep="\n", file=stream, flush=True)
+
+    def __call__(self, row: Mapping[str, Any]) -> None:
+        text, on_terminal = format_row(row), self._stream.isatty()
+        if row["stopped_by"]:
+            self._stream.write(f"\r\x1b[K{text}\n" if on_terminal else f"{text}\n")
+        elif on_terminal:  # a row that wraps could not be overwritten
+            self._stream.write(f"\r\x1b[K{text[: shutil.get_terminal_size().columns - 1]}")
+        elif time.monotonic() - self._written_at > _LOG_SECONDS:
+            self._stream.write(f"{text}  (running)\n")
+        else:
+            return
+        self._written_at = time.monotonic()
+        self._stream.flush()

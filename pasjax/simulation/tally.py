@@ -1,0 +1,72 @@
+"""Raw counts: sums over frames, in integers, so that the order of adding never matters."""
+
+import dataclasses
+import operator
+from typing import NamedTuple
+
+import numpy as np
+
+# How many failed frames of a point and seed are listed by number.
+MAX_LISTED_FAILURES = 10_000
+
+
+class Tally(NamedTuple):
+    """``squared_bit_errors`` sums each frame's square, which shows how bursty errors are."""
+
+    frames: int = 0
+    frame_errors: int = 0
+    bit_errors: int = 0
+    squared_bit_errors: int = 0
+    symbol_errors: int = 0
+    undetected_errors: int = 0
+    iterations: int = 0
+
+    def plus(self, other: "Tally") -> "Tally":
+        return Tally(*map(operator.add, self, other))
+
+
+class Segment(NamedTuple):
+    """The counts of consecutive frames, which can still be cut short at any failed one.
+
+    ``at_failures`` holds one running tally a row, up to and including each failed frame.
+    """
+
+    total: Tally
+    at_failures: np.ndarray
+    seconds: float
+
+    @classmethod
+    def of_frames(cls, counts: np.ndarray, seconds: float) -> "Segment":
+        """``counts`` has the shape ``[4, frames]``, in the order of ``FrameCounts``."""
+        bits, symbols, undetected, iterations = counts.astype(np.int64)
+        failed = bits > 0
+        columns = [np.ones_like(bits), failed, bits, bits**2, symbols, undetected, iterations]
+        running = np.cumsum(columns, axis=1).T
+        return cls(Tally(*running[-1].tolist()), running[failed], seconds)
+
+
+@dataclasses.dataclass(frozen=True)
+class Point:
+    """The counts of frames 0 to ``tally.frames`` − 1 at one SNR and seed.
+
+    Two such records of one link overlap from frame 0, so the longer one replaces the other and
+    no frame can be counted twice. ``stopped_by`` is empty while the point runs.
+    """
+
+    snr_db: float
+    seed: int
+    tally: Tally = Tally()  # noqa: RUF009 (immutable)
+    failed: tuple[int, ...] = ()
+    seconds: float = 0.0
+    stopped_by: str = ""
+
+    def extended(self, segment: Segment, min_errors: int | None) -> "Point":
+        """Add the frames that follow, up to the one that brings the errors to ``min_errors``."""
+        added, rows = segment.total, segment.at_failures
+        if min_errors is not None and len(rows) >= min_errors - self.tally.frame_errors:
+            rows = rows[: min_errors - self.tally.frame_errors]
+            added = Tally(*rows[-1].tolist())
+        listed = rows[: max(0, MAX_LISTED_FAILURES - len(self.failed)), 0] + self.tally.frames - 1
+        return dataclasses.replace(
+            self, tally=self.tally.plus(added), failed=self.failed + tuple(listed.tolist())
+        )

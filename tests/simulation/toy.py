@@ -1,0 +1,77 @@
+"""A link with closed-form error rates: uncoded BPSK, each symbol standing for ``burst`` bits."""
+
+import dataclasses
+import math
+from pathlib import Path
+
+import jax
+import jax.numpy as jnp
+
+from pasjax.links.base import FrameCounts
+
+COUNTS = ("frames", "frame_errors", "bit_errors", "ser", "undetected_errors", "mean_iterations")
+
+
+@dataclasses.dataclass(frozen=True)
+class ToyLink:
+    n: int = 8
+    burst: int = 1
+    label: str = "toy"
+    frame_bytes: int = 100
+
+    def _wrong(self, key, snr_db):
+        return jax.random.normal(key, (self.n,)) > 10 ** (snr_db / 20)
+
+    def __call__(self, keys, snr_db):
+        wrong = jax.vmap(self._wrong, (0, None))(keys, snr_db).sum(axis=1, dtype=jnp.int32)
+        return FrameCounts(self.burst * wrong, wrong, wrong == 2, 1 + wrong)
+
+    def ber(self, snr_db):
+        return math.erfc(10 ** (snr_db / 20) / math.sqrt(2)) / 2
+
+    def fer(self, snr_db):
+        return 1 - (1 - self.ber(snr_db)) ** self.n
+
+    def describe(self):
+        return {
+            **dict.fromkeys(("n", "k", "edges", "dimensions"), self.n),
+            "scheme": "toy",
+            "q": 2,
+            "source_bits": self.n * self.burst,
+            "net_rate": 1.0,
+            "capacity_snr_db": 10 * math.log10(3),
+            "backend": "xla",
+            "matcher": "uniform",
+            "iterations": 1,
+            "schedule": "layered",
+            "label": self.label,
+        }
+
+    def fingerprint(self):
+        return repr((self.n, self.burst))
+
+    def limits(self):
+        capacity = self.describe()["capacity_snr_db"]
+        return {
+            "capacity_snr_db": capacity,
+            "constellation_snr_db": capacity + 0.25,
+            "matcher_snr_db": capacity + 0.375,
+        }
+
+    def trace(self, key, snr_db):
+        return {"symbol_errors": [int(self._wrong(key, snr_db).sum())], "unsatisfied_checks": [0]}
+
+    def save(self, folder):
+        Path(folder, "toy.txt").write_text(repr(self))
+
+    def memory_bytes(self, frames):
+        return self.frame_bytes * frames
+
+    def preferred_batch(self):
+        return 512
+
+
+def counts(curve):
+    """Everything that must not depend on how a simulation was run."""
+    listed = [frames.tolist() for frames in curve.failed_frames]
+    return [getattr(curve, name).tolist() for name in (*COUNTS, "ber_high")], listed
