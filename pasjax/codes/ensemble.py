@@ -163,7 +163,7 @@ class Ensemble:
                     f"a section must be (fraction, {{degree: fraction}}); got {section!r}."
                 )
             size = check_number("the fraction of a section", section[0], 0, 1)
-            shares = {
+            shares: dict[tuple[int, ...], float] = {
                 (check_integer("a degree", degree, 1, MAX_VARIABLE_DEGREE), 0): check_number(
                     "the fraction of a degree", share, 0, 1
                 )
