@@ -9,6 +9,7 @@ import concurrent.futures
 import contextlib
 import logging
 import os
+import pickle
 import queue
 import threading
 import time
@@ -39,7 +40,10 @@ class _LinkOnWorker(distributed.WorkerPlugin):
     """Compiles on first use, in a task, so that the worker's heartbeat goes on."""
 
     def __init__(self, link: Simulable, batch: int | None, most_frames: int | None) -> None:
-        self._arguments = cloudpickle.dumps(link), batch, most_frames
+        try:
+            self._arguments = cloudpickle.dumps(link), batch, most_frames
+        except (TypeError, pickle.PicklingError) as error:
+            raise ValueError(f"this link cannot be sent to workers: {error}.") from None
 
     def setup(self, worker: Any) -> None:
         self._lock = threading.Lock()

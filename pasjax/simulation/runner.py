@@ -83,7 +83,7 @@ def compile_batch(link: Simulable, devices: list[jax.Device], frames: int) -> Ca
         return jitted.lower(frame_address(0, 0, 0), np.float32(0)).compile()
 
 
-def _is_out_of_memory(error: Exception) -> bool:
+def is_out_of_memory(error: Exception) -> bool:
     text = str(error).lower()
     return isinstance(error, MemoryError) or "resource_exhausted" in text or "out of memory" in text
 
@@ -122,7 +122,7 @@ class Runner:
                     program = self._program
                 return use(program)
             except (jax.errors.JaxRuntimeError, MemoryError, ValueError) as error:
-                if not _is_out_of_memory(error):
+                if not is_out_of_memory(error):
                     raise
             if frames == 1:
                 raise ValueError(

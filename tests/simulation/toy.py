@@ -8,6 +8,8 @@ import jax
 import jax.numpy as jnp
 
 from pasjax.links.base import FrameCounts
+from pasjax.simulation.curve import build_curve
+from pasjax.simulation.tally import Point, Tally
 
 COUNTS = ("frames", "frame_errors", "bit_errors", "ser", "undetected_errors", "mean_iterations")
 
@@ -75,3 +77,12 @@ def counts(curve):
     """Everything that must not depend on how a simulation was run."""
     listed = [frames.tolist() for frames in curve.failed_frames]
     return [getattr(curve, name).tolist() for name in (*COUNTS, "ber_high")], listed
+
+
+def made_up_curve(errors_and_frames, **description):
+    """A toy curve from ``{snr_db: (frame_errors, frames)}``, with one wrong bit an error."""
+    points = [
+        Point(snr_db, 0, Tally(frames, errors, errors, errors))
+        for snr_db, (errors, frames) in errors_and_frames.items()
+    ]
+    return build_curve(ToyLink().describe() | description, ToyLink().limits(), points)

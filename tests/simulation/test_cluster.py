@@ -1,0 +1,92 @@
+"""Real worker processes, on loopback."""
+
+import os
+import signal
+import socket
+import threading
+
+import psutil
+import pytest
+
+import pasjax
+from pasjax.simulation import cluster
+from tests.simulation.toy import ToyLink, counts
+
+LINK = ToyLink()
+RULES = {"snr_db": [9, 12], "min_errors": 3000, "max_frames": 400_001, "seed": 5}
+
+
+@pytest.fixture(scope="module")
+def client():
+    with cluster.connect(2, None) as client:
+        yield client
+
+
+def compiled_programs(dask_worker):
+    plugins = [plugin for name, plugin in dask_worker.plugins.items() if name.startswith("pasjax-")]
+    return [id(plugin._runner._program) for plugin in plugins if plugin._runner]
+
+
+def test_local_workers_listen_on_loopback_and_own_their_cores(client):
+    pids = [os.getpid(), *client.run(os.getpid).values()]
+    connections = [c for pid in pids for c in psutil.Process(pid).net_connections()]
+    assert {c.laddr.ip for c in connections if c.status == "LISTEN"} == {"127.0.0.1"}
+    if hasattr(os, "sched_getaffinity") and len(os.sched_getaffinity(0)) > 1:
+        first, second = client.run(os.sched_getaffinity, 0).values()
+        assert first.isdisjoint(second)
+
+
+def test_a_killed_worker_and_a_late_one_leave_the_counts_alone(client):
+    """The killed worker's nanny starts a new one, which the run then waits for and needs."""
+    expected = pasjax.simulate(LINK, **RULES)
+    assert expected.stopped_by.tolist() == ["min_errors", "max_frames"]
+    original, programs = client.run(os.getpid), {}
+    alive = list(original.values())
+
+    def disturb(row):
+        if len(alive) == 2 or (alive and row["snr_db"] == 12):
+            assert not row["stopped_by"]
+            os.kill(alive.pop(), signal.SIGKILL)
+        elif not alive:
+            for address, found in client.run(compiled_programs, on_error="ignore").items():
+                programs.setdefault(address, set()).update(found)
+
+    curve = pasjax.simulate(LINK, **RULES, batch=100, client=client, progress=disturb)
+    assert counts(curve) == counts(expected)
+    assert not alive
+    assert any(found for address, found in programs.items() if address not in original)
+    assert all(len(found) <= 1 for found in programs.values())
+    client.wait_for_workers(2)
+    assert not any(client.run(compiled_programs).values())
+
+
+def test_a_scheduler_by_address_and_a_link_that_raises(client):
+    class Faulty(ToyLink):
+        def __call__(self, keys, snr_db):
+            raise ValueError("a fault in the link")
+
+    with pytest.raises(ValueError, match="a fault in the link"):
+        pasjax.simulate(Faulty(), snr_db=1, client=client.scheduler.address)
+
+
+def test_a_link_that_cannot_travel_is_named(client):
+    class Rooted(ToyLink):
+        lock = threading.Lock()
+
+    with pytest.raises(ValueError, match="cannot be sent"):
+        pasjax.simulate(Rooted(), snr_db=1, client=client)
+
+
+def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
+    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.2)
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        with pytest.raises(ValueError, match="no Dask scheduler answers"):
+            pasjax.simulate(LINK, client=f"tcp://127.0.0.1:{closed.getsockname()[1]}")
+
+
+def test_local_workers_take_the_visible_gpus_in_turn(monkeypatch):
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "4,6")
+    given = [cluster.worker_environment(index, 3, 2) for index in range(3)]
+    assert [environment["CUDA_VISIBLE_DEVICES"] for environment in given] == ["4", "6", "4"]
+    assert given[0]["PASJAX_WORKERS_PER_DEVICE"] == "2"

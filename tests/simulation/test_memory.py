@@ -1,0 +1,56 @@
+import types
+
+import jax
+import pytest
+
+import pasjax
+from pasjax.simulation import memory, runner
+from tests.simulation.toy import ToyLink, counts
+
+
+def gpus(count, gigabytes):
+    stats = {"bytes_limit": gigabytes * 2**30}
+    return [types.SimpleNamespace(platform="gpu", memory_stats=lambda: stats)] * count
+
+
+def test_the_batch_follows_an_accelerators_memory():
+    link = ToyLink(frame_bytes=2**20)
+    small, large = (memory.frames_per_device(link, gpus(2, gb), None, None, 1) for gb in (4, 16))
+    assert large == 4 * small
+    assert 2**30 <= 2 * link.memory_bytes(small) <= 4 * 2**30
+    assert memory.frames_per_device(link, gpus(2, 16), None, None, 4) == small
+    assert memory.frames_per_device(link, gpus(2, 16), None, 11, 1) == 6
+
+
+def test_a_batch_that_cannot_fit_shrinks_and_a_frame_that_cannot_is_refused():
+    with pytest.warns(UserWarning, match="using 256"):
+        assert (
+            memory.frames_per_device(ToyLink(frame_bytes=2**20), gpus(1, 1), 4096, None, 1) == 256
+        )
+    with pytest.raises(ValueError, match="one frame of this link needs"):
+        pasjax.simulate(ToyLink(frame_bytes=2**50), snr_db=1)
+
+
+def test_running_out_of_memory_halves_the_batch(monkeypatch):
+    compile_batch, room = runner.compile_batch, 130
+
+    def with_little_memory(link, devices, frames):
+        def exhausted(*arguments):
+            raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory")
+
+        return exhausted if frames > room else compile_batch(link, devices, frames)
+
+    expected = pasjax.simulate(ToyLink(), snr_db=5, max_frames=3000)
+    monkeypatch.setattr(runner, "compile_batch", with_little_memory)
+    with pytest.warns(UserWarning, match="ran out of memory") as caught:
+        assert counts(pasjax.simulate(ToyLink(), snr_db=5, max_frames=3000)) == counts(expected)
+    assert "batch of 128" in str(caught[-1].message)
+    room = 0
+    with pytest.warns(UserWarning, match="memory"), pytest.raises(ValueError, match="one frame"):
+        pasjax.simulate(ToyLink(), snr_db=5, max_frames=3000)
+
+
+def test_the_error_that_jax_really_raises_is_recognised():
+    with pytest.raises(jax.errors.JaxRuntimeError) as caught:
+        jax.jit(lambda x: jax.numpy.full(2**58, x, "uint8"))(1).block_until_ready()
+    assert runner.is_out_of_memory(caught.value)
