@@ -7,7 +7,7 @@ import numpy as np
 
 from pasjax.modulation.cqam import Cqam, stretched_radii
 from pasjax.modulation.priors import prior_entropy, prior_from_logits
-from pasjax.support.arrays import Array, namespace
+from pasjax.support.arrays import Array, fresh, namespace
 from pasjax.theory.capacity import capacity_snr_db
 from pasjax.theory.information import cqam_rate, cqam_required_snr_db
 
@@ -15,7 +15,7 @@ from pasjax.theory.information import cqam_rate, cqam_required_snr_db
 LIMIT_TOLERANCE = 5e-4
 _CODE_RATE_SCALE = 10.0
 # How far log(nu), log(rho_max − 1), log(beta) and each log(radius) may move from the start.
-_STRETCH_REACH = np.array([12.0, 4.0, 2.5])
+_STRETCH_REACH = (12.0, 4.0, 2.5)
 _RADIUS_REACH = 5.0
 
 
@@ -61,17 +61,20 @@ class CqamLoss:
     def stretch_at(self, parameters: Array) -> Array:
         """(nu, rho_max, beta), ``[3]``."""
         xp, origin = namespace(self, parameters), np.array([0.0, 1.0, 0.0])
-        change = _STRETCH_REACH * xp.tanh((parameters * self.step_sizes)[:3] / _STRETCH_REACH)
+        reach = np.array(_STRETCH_REACH)
+        change = reach * xp.tanh((parameters * self.step_sizes)[:3] / reach)
         return self.stretch + (self.stretch - origin) * xp.expm1(change)
 
     def constellation(self, parameters: Array) -> Cqam:
-        xp, p = namespace(self, parameters), len(self.phases)
-        nu, rho_max, beta = self.stretch_at(parameters)
-        growth, turn, favour = (parameters * self.step_sizes)[3:].reshape(3, p)
-        radii = stretched_radii(p, rho_max, beta) * self.radius_factors
+        loss, xp, p = fresh(self), namespace(self, parameters), len(self.phases)
+        if xp is np:
+            parameters = np.asarray(parameters, float)
+        nu, rho_max, beta = loss.stretch_at(parameters)
+        growth, turn, favour = (parameters * loss.step_sizes)[3:].reshape(3, p)
+        radii = stretched_radii(p, rho_max, beta) * loss.radius_factors
         radii = radii * xp.exp(_RADIUS_REACH * xp.tanh(growth / _RADIUS_REACH))
-        pmf = prior_from_logits(self.logits + favour - nu * radii**2)
-        return Cqam(radii, self.phases + turn, pmf)
+        pmf = prior_from_logits(loss.logits + favour - nu * radii**2)
+        return Cqam(radii, loss.phases + turn, pmf)
 
     def operating_point(self, constellation: Cqam, order: int) -> tuple[Array, Array]:
         """(rate, snr_db): the target, and the other of the two on a quadrature of this order."""
@@ -95,10 +98,10 @@ class CqamLoss:
 
     def __call__(self, parameters: Array) -> Array:
         """The gap in dB, plus an augmented Lagrangian that is 0 while no limit is touched."""
-        constellation = self.constellation(parameters)
-        rate, snr_db = self.operating_point(constellation, self.order)
-        pressure = self.pressure(self.excess(constellation, rate))
-        cost = (pressure**2 - self.multipliers**2).sum() / (2 * self.penalty)
+        loss, constellation = fresh(self), self.constellation(parameters)
+        rate, snr_db = loss.operating_point(constellation, loss.order)
+        pressure = loss.pressure(loss.excess(constellation, rate))
+        cost = (pressure**2 - loss.multipliers**2).sum() / (2 * loss.penalty)
         return snr_db - capacity_snr_db(rate) + cost
 
     def pressure(self, excess: Array) -> Array:

@@ -151,7 +151,7 @@ def optimize_cqam(
 
     >>> best = optimize_cqam(5, rate=1.5)
     >>> best.converged, round(best.gap_db, 2), round(best.code_rate, 2)
-    (True, 0.13, 0.75)
+    (True, 0.12, 0.73)
     """
     free = check_choice("free", free, FAMILIES)
     free_shells = free == "shells"

@@ -18,6 +18,7 @@ _LISTS = ("radii", "phases", "shell_pmf")
 # Strings are matched first, so that nothing inside one is taken for a comment or a comma.
 _STRING = r'("(?:[^"\\\n]|\\.)*+"?)'
 _COMMENT = re.compile(_STRING + r"|(?:#|//)[^\n]*|/\*[\s\S]*?(?:\*/|\Z)|\u00a0")
+_NUMBER = re.compile(r" *[+-]?(\d++\.?\d*+|\.\d++)([eE][+-]?\d++)? *")
 _KEY = re.compile(_STRING + r"(\s*+:)?")
 _TRAILING_COMMA = re.compile(_STRING + r"|,(?=\s*+[\]}])")
 
@@ -31,6 +32,11 @@ def _plain_json(text: str) -> str:
 
 def _spelled(key: str) -> str:
     return re.sub(r"[\s-]+", "_", key.strip().lower())
+
+
+def _unquoted(value: Any) -> Any:
+    """A number that a spreadsheet has exported as text."""
+    return float(value) if isinstance(value, str) and _NUMBER.fullmatch(value) else value
 
 
 def _parse(text: str) -> dict[str, Any]:
@@ -50,7 +56,10 @@ def _parse(text: str) -> dict[str, Any]:
     for key, value in pairs:
         if _spelled(key) in document:
             raise ValueError(f"the key {key[:40]!r} appears twice.")
-        document[_spelled(key)] = value
+        values = (
+            [_unquoted(item) for item in value] if isinstance(value, list) else _unquoted(value)
+        )
+        document[_spelled(key)] = values
     return document
 
 
@@ -98,8 +107,8 @@ def _constellation(text: str) -> Cqam:
 def read_constellation(path: PathLike) -> Cqam:
     """Read a constellation file of at most 1 MB; phases are in radians.
 
-    Any Unicode encoding, letter case in keys, comments and trailing commas are accepted.
-    Keys other than version, p, radii, phases and shell_pmf are ignored.
+    Any Unicode encoding, letter case in keys, comments, trailing commas and quoted numbers are
+    accepted. Keys other than version, p, radii, phases and shell_pmf are ignored.
 
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:

@@ -27,6 +27,17 @@ def namespace(*values: Any) -> ModuleType:
     return sys.modules["jax"].numpy if is_traced(*values) else np
 
 
+def fresh(tree: Any) -> Any:
+    """The same pytree with its NumPy arrays copied, for long-lived ones that may enter a trace.
+
+    JAX 0.10 remembers a traced constant's precision by the array's identity, and fails when one
+    array meets both float32 and float64 programs.
+    """
+    return sys.modules["jax"].tree.map(
+        lambda leaf: leaf.copy() if isinstance(leaf, np.ndarray) else leaf, tree
+    )
+
+
 def finite_array(name: str, value: Any, allow_complex: bool = False) -> Array:
     """Return a tracer as it is, and anything else as a checked float64 or complex128 array."""
     if is_traced(value):

@@ -11,7 +11,7 @@ import numpy as np
 
 from pasjax.modulation.cqam import Cqam
 from pasjax.modulation.priors import prior_entropy
-from pasjax.support.arrays import Array, finite_array, map_elements, namespace, probabilities
+from pasjax.support.arrays import Array, finite_array, fresh, map_elements, namespace, probabilities
 from pasjax.support.checks import check_choice
 from pasjax.theory.capacity import check_snr_db, invert_rate
 from pasjax.theory.quadrature import DEFAULT_ORDER, mean_log_mixture
@@ -131,7 +131,7 @@ def cqam_rate(
     metric = check_metric(metric)
     xp = namespace(constellation, snr_db)
     points, pmf, p = constellation.points, constellation.pmf, constellation.p
-    shell_pmf = xp.asarray(constellation.shell_pmf)
+    shell_pmf = xp.asarray(fresh(constellation.shell_pmf))
 
     def at(snr_db: Array) -> Array:
         x = _in_noise_units(points, pmf, snr_db, xp)

@@ -23,7 +23,7 @@ def _nodes(order: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _piece(offsets: Array, masses: Array, order: int, xp: ModuleType) -> Array:
-    nodes, weights = _nodes(order)
+    nodes, weights = (array.copy() for array in _nodes(order))  # see arrays.fresh
 
     def bells(along: Array) -> Array:
         exponent = -0.5 * (along[..., None, :] + xp.expand_dims(nodes[:, None], batch)) ** 2

@@ -151,18 +151,25 @@ def test_the_loss_in_the_users_own_float32_loop():
     assert loss(parameters) == pytest.approx(gap_db(loss.constellation(parameters)), abs=1e-4)
 
 
+def test_one_loss_serves_float32_and_float64_programs():
+    loss, programs = cqam_loss(3, free="shells"), []
+    for x64 in (True, False):
+        with jax.enable_x64(x64):
+            programs.append(jax.jit(lambda x: loss(x)).lower(loss.initial_parameters))
+    assert ["f64" in program.as_text() for program in programs] == [True, False]
+
+
 @pytest.mark.parametrize(("p", "metric", "x64"), [(7, "symbolwise", False), (61, "joint", True)])
 def test_the_step_exports_for_cuda(p, metric, x64):
     loss, optimizer = cqam_loss(p, free="shells", metric=metric), default_optimizer()
     with jax.enable_x64(x64):
         state = jax.eval_shape(optimizer.init, loss.initial_parameters)
-        export = jax.export.export(
-            jax.jit(lambda *args: jax.tree.leaves(optimizer_step(optimizer, loss, *tree(args)))),
-            platforms=["cuda"],
-        )
-        leaves, structure = jax.tree.flatten((loss.initial_parameters, state))
-        tree = structure.unflatten
-        program = export(*leaves).mlir_module()
+        leaves, structure = jax.tree.flatten((loss, loss.initial_parameters, state))
+
+        def step(*leaves):
+            return jax.tree.leaves(optimizer_step(optimizer, *structure.unflatten(leaves)))
+
+        program = jax.export.export(jax.jit(step), platforms=["cuda"])(*leaves).mlir_module()
     assert not re.findall(r"stablehlo\.(?:custom_call|send|recv|infeed|outfeed).*", program)
     products = re.findall(r"stablehlo\.dot_general.*", program)
     assert products

@@ -51,6 +51,7 @@ SAME = {
     "legacy comment": b"// M\xe9asson\n" + CLEAN.encode(),
     "trailing commas": CLEAN.replace("]", ",]").replace("]\n", "],\n"),
     "other keys": CLEAN.replace("{", '{"note": "a // b", "more": {"p": 5},'),
+    "quoted numbers": CLEAN.replace("3,", '"3",').replace("2.5", '"2.5"'),
     "p as a float": CLEAN.replace("3,", "3.0,"),
 }
 

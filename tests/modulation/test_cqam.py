@@ -38,7 +38,7 @@ def test_outer_radius(p, radius):
     assert packed_cqam(p).radii[-1] == pytest.approx(radius, abs=1e-3)
 
 
-@pytest.mark.parametrize("p", filter(is_prime, range(3, 62)))
+@pytest.mark.parametrize("p", [p for p in range(3, 62) if is_prime(p)])
 def test_no_two_points_are_closer_than_those_of_the_first_shell(p):
     points = packed_cqam(p).points.ravel()
     least = pdist(np.c_[points.real, points.imag]).min()

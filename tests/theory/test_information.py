@@ -20,6 +20,7 @@ def transitions(points, pmf, snr_db, bins):
     grid = np.linspace(-1, 1, bins) * (abs(points).max() + 8 * sigma)
     first, *rest = (stats.norm.pdf(grid, axis[:, None], sigma) for axis in axes)
     matrix = np.einsum("ia,ib->iab", first, *rest).reshape(len(points), -1) if rest else first
+    matrix = matrix + 1e-100  # komm overflows on subnormal probabilities
     return matrix / matrix.sum(1, keepdims=True)
 
 
@@ -153,6 +154,18 @@ def test_gradients_stay_finite_with_an_empty_shell(snr_db):
     constellation = Cqam([1, 2, 3], [0, 1, 0], [0.6, 0.4, 0])
     gradient = jax.jit(jax.grad(cqam_rate))(constellation, snr_db)
     assert np.isfinite(jax.tree.leaves(gradient)).all()
+
+
+@pytest.mark.filterwarnings("error")
+def test_float32_and_float64_programs_share_one_constellation():
+    def total(snr_db):
+        return cqam_rate(PAPER, snr_db) + mutual_information(PAPER.radii, PAPER.shell_pmf, snr_db)
+
+    programs = []
+    for x64 in (True, False):
+        with jax.enable_x64(x64):
+            programs.append(jax.jit(total))
+            assert float(programs[-1](10.0)) == pytest.approx(total(10.0), abs=1e-5)
 
 
 def test_working_in_pieces_changes_nothing(monkeypatch):
