@@ -11,7 +11,7 @@ from pasjax.cli.code import app as code_app
 from pasjax.cli.merge import merge
 from pasjax.cli.optimize import optimize
 from pasjax.cli.plot import plot
-from pasjax.cli.process import enable_compilation_cache, show_warnings_as_lines
+from pasjax.cli.process import enable_compilation_cache, warnings_as_lines
 from pasjax.cli.replay import replay
 from pasjax.cli.simulate import simulate
 from pasjax.cli.tables import tables
@@ -51,9 +51,9 @@ def _options(
 
 def main() -> None:
     enable_compilation_cache()
-    show_warnings_as_lines()
     try:
-        app(prog_name="pasjax")
+        with warnings_as_lines():
+            app(prog_name="pasjax")
     except (ValueError, OSError, MemoryError) as error:
         print(f"pasjax: error: {str(error) or 'out of memory.'}", file=sys.stderr)
         sys.exit(2)

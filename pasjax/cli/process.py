@@ -21,7 +21,7 @@ def _compilation_cache() -> Path:
 
 def enable_compilation_cache() -> None:
     """Through the environment: JAX is not imported yet, and local workers inherit it."""
-    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
+    if "JAX_COMPILATION_CACHE_DIR" not in os.environ and "jax" not in sys.modules:
         os.environ["JAX_COMPILATION_CACHE_DIR"] = str(_compilation_cache())
         os.environ.setdefault("JAX_COMPILATION_CACHE_MAX_SIZE", str(_CACHE_BYTES))
         os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
@@ -39,8 +39,11 @@ def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
                 entry.unlink()
 
 
-def show_warnings_as_lines() -> None:
-    warnings.showwarning = _show_warning
+@contextlib.contextmanager
+def warnings_as_lines() -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        yield
 
 
 class StopSignals:

@@ -108,7 +108,7 @@ def plot_error_rates(
         key = {"FER": {"marker": "o", "markersize": 5}, "BER": {"marker": "o", **_BER}}
     for index, curve in enumerate(listed):
         places, clean = getattr(curve, axis), curve.frame_errors == 0
-        style = {"color": f"C{index}", "marker": _MARKERS[index % len(_MARKERS)]}
+        style: dict[str, Any] = {"color": f"C{index}", "marker": _MARKERS[index % len(_MARKERS)]}
         handles.append(_draw_rate(ax, curve, places, "fer", markersize=5, **style))
         if ber:
             _draw_rate(ax, curve, places, "ber", **style, **_BER)

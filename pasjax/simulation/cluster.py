@@ -16,7 +16,7 @@ import time
 import uuid
 import warnings
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, cast
 
 import jax
 
@@ -64,7 +64,7 @@ class _LinkOnWorker(distributed.WorkerPlugin):
 
 def _run_job(plugin: str, job: Job | None) -> Segment | int:
     """With no job, only compile and report the batch size."""
-    runner = distributed.get_worker().plugins[plugin].runner()
+    runner = cast(_LinkOnWorker, distributed.get_worker().plugins[plugin]).runner()
     return runner.batch if job is None else runner.run(job)
 
 

@@ -33,7 +33,7 @@ def _container_limits() -> list[int]:
 
 def device_memory(device: jax.Device) -> int:
     """Bytes in all, not those free now: the batch, and so the compiled program, stays the same."""
-    if limit := (device.memory_stats() or {}).get("bytes_limit"):
+    if (limit := (device.memory_stats() or {}).get("bytes_limit", -1)) > 0:
         return limit
     try:
         installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")

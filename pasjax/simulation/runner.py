@@ -148,7 +148,7 @@ class Runner:
             while first < job.stop:
                 batches.append(self._count_batch(job, first)[:, : job.stop - first])
                 first += batches[-1].shape[1]
-                errors += np.count_nonzero(batches[-1][0])
+                errors += int(np.count_nonzero(batches[-1][0]))
                 enough = job.enough_errors is not None and errors >= job.enough_errors
                 if enough or (abandoned is not None and abandoned.is_set()):
                     break
