@@ -10,8 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from pasjax.shaping.blocks import Blocks
 from pasjax.shaping.distributions import check_vector
-from pasjax.shaping.intervals import WINDOW_BITS, IntervalMatcher, stream_masks
+from pasjax.shaping.intervals import WINDOW_BITS, IntervalMatcher, start_of_part, stream_masks
 from pasjax.support.checks import MAX_LENGTH, check_integer
 
 _LEAST_WIDTH = 1 << WINDOW_BITS
@@ -76,23 +77,34 @@ class ConstantCompositionMatcher(IntervalMatcher):
     def pmf(self) -> np.ndarray:
         return np.array(self.composition) / self.length
 
+    @property
+    def _blocks(self) -> Blocks:
+        return Blocks(1, self.length)
+
     @functools.cached_property
     def _masks(self) -> np.ndarray:
-        return stream_masks(0, self.input_bits, WINDOW_BITS + self.input_bits + _SPARE_BITS)
+        return stream_masks(0, self.input_bits, WINDOW_BITS + self.input_bits + _SPARE_BITS)[None]
 
-    def _start(self, zeros: jax.Array) -> Any:
-        cumulative = np.cumsum(self.composition, dtype=np.uint32)
-        return zeros + _LEAST_WIDTH, zeros[None] + cumulative[:, None]
+    @property
+    def _tables(self) -> tuple[np.ndarray, ...]:
+        return (np.cumsum(self.composition, dtype=np.uint32),)
 
-    def _ends(self, state: Any, left: jax.Array) -> jax.Array:
+    def _open_at(self, window: jax.Array) -> tuple[Any, jax.Array, jax.Array]:
+        zeros = jnp.zeros_like(window, jnp.uint32)
+        return (zeros + _LEAST_WIDTH, zeros[None] + self._tables[0][:, None]), zeros, zeros
+
+    def _open_for(self, symbols: jax.Array) -> tuple[Any, jax.Array, jax.Array]:
+        return self._open_at(symbols[:, 0])
+
+    def _cut(self, state: Any, left: jax.Array) -> tuple[jax.Array, Any]:
         width, cumulative = state
-        return ((width + left - 1) // left)[None] * cumulative
+        return ((width + left - 1) // left)[None] * cumulative, None
 
     def _enter(
-        self, state: Any, left: jax.Array, ends: jax.Array, passed: jax.Array
+        self, state: Any, ends: jax.Array, parts: Any, passed: jax.Array
     ) -> tuple[Any, jax.Array]:
         width, cumulative = state
-        part = jnp.where(passed, ends[-1:], ends).min(0) - jnp.where(passed, ends, 0).max(0)
+        part = jnp.where(passed, ends[-1:], ends).min(0) - start_of_part(ends, passed)
         # Capped, or rounding up would overflow in a long run of one symbol.
         width = jnp.minimum(part, width)
         count = lax.clz(width) - (31 - WINDOW_BITS)

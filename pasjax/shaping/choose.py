@@ -8,38 +8,40 @@ import numpy as np
 from pasjax.shaping.ccdm import ConstantCompositionMatcher, composition_bits
 from pasjax.shaping.distributions import best_composition, check_pmf, check_vector, host_entropy
 from pasjax.shaping.ideal import IdealMatcher, entropy_bits
-from pasjax.shaping.matcher import FORMAT_VERSION, Matcher
+from pasjax.shaping.matcher import FORMAT_VERSION, MAX_BITS, Matcher, check_bits
+from pasjax.shaping.sphere import SphereMatcher, bits_at_mean_energy
 from pasjax.shaping.tilting import Tilts, composition_for_bits
 from pasjax.shaping.uniform import UniformMatcher
 from pasjax.support.checks import MAX_LENGTH, check_choice, check_integer
-
-
-def _check_bits(bits: int, most: int, length: int) -> None:
-    if bits > most:
-        raise ValueError(
-            f"input_bits must be at most {most}, all that this matcher carries in {length} "
-            f"symbols; got {bits}."
-        )
 
 
 def _ccdm(energies: np.ndarray, pmf: np.ndarray, length: int, bits: int | None) -> Matcher:
     if bits is None:
         return ConstantCompositionMatcher(tuple(best_composition(pmf, length)))
     tilts = Tilts(energies, pmf)
-    _check_bits(bits, composition_bits(best_composition(tilts.flattest(), length)), length)
+    check_bits(bits, composition_bits(best_composition(tilts.flattest(), length)), length)
     return ConstantCompositionMatcher(tuple(composition_for_bits(tilts, length, bits)))
+
+
+def _sphere(energies: np.ndarray, pmf: np.ndarray, length: int, bits: int | None) -> Matcher:
+    if bits is None:
+        bits = bits_at_mean_energy(energies[pmf > 0], length, pmf @ energies)
+    return SphereMatcher(tuple(energies), length, bits, tuple(np.flatnonzero(pmf == 0)))
 
 
 def _ideal(energies: np.ndarray, pmf: np.ndarray, length: int, bits: int | None) -> Matcher:
     if bits is not None:
         tilts = Tilts(energies, pmf)
-        _check_bits(bits, entropy_bits(tilts.flattest(), length), length)
+        check_bits(bits, entropy_bits(tilts.flattest(), length), length)
         pmf = tilts.steepest(lambda pmf: bool(length * host_entropy(pmf) >= bits))
     return IdealMatcher(tuple(pmf), length)
 
 
-_BUILDERS = {"ccdm": _ccdm, "ideal": _ideal}
-_CLASSES = {kind.name: kind for kind in (ConstantCompositionMatcher, IdealMatcher, UniformMatcher)}
+_BUILDERS = {"ccdm": _ccdm, "sphere": _sphere, "ideal": _ideal}
+_CLASSES = {
+    kind.name: kind
+    for kind in (ConstantCompositionMatcher, SphereMatcher, IdealMatcher, UniformMatcher)
+}
 MATCHERS = tuple(_BUILDERS)
 
 
@@ -70,7 +72,7 @@ def build_matcher(
         )
     length = check_integer("length", length, 1, MAX_LENGTH)
     if input_bits is not None:
-        input_bits = check_integer("input_bits", input_bits, 0, 8 * MAX_LENGTH)
+        input_bits = check_integer("input_bits", input_bits, 0, MAX_BITS)
     return build(energies, pmf, length, input_bits)
 
 
@@ -88,6 +90,11 @@ def matcher_from_dict(values: Mapping[str, Any]) -> Matcher:
         raise ValueError(
             f"a stored matcher must have version {FORMAT_VERSION}; got {version!r}. "
             "A newer version needs a newer pasjax."
+        )
+    if "class" in settings:
+        raise ValueError(
+            f"the stored matcher is a user's class, {settings['class']}, which a file cannot "
+            "rebuild; build the link again in Python."
         )
     name = check_choice("a stored matcher's name", settings.pop("name", None), _CLASSES)
     try:

@@ -7,10 +7,13 @@ import math
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.extend.random import threefry2x32_p
 from jax.typing import ArrayLike
 
+from pasjax.shaping.blocks import Blocks
 from pasjax.shaping.distributions import check_pmf, check_vector, host_entropy
-from pasjax.shaping.matcher import Matcher
+from pasjax.shaping.matcher import BuiltInMatcher, draw_words
+from pasjax.shaping.native import Twin
 from pasjax.support.checks import MAX_LENGTH, check_integer
 
 _LEVELS = 1 << 32
@@ -23,7 +26,7 @@ def entropy_bits(pmf: np.ndarray, length: int) -> int:
 
 
 @dataclasses.dataclass(frozen=True)
-class IdealMatcher(Matcher):
+class IdealMatcher(BuiltInMatcher):
     """Draws ``length`` independent symbols and counts them as ⌊length · H⌋ bits.
 
     It is a reference without rate loss, not a map, so ``encode`` and ``decode`` raise. Each wrong
@@ -60,11 +63,19 @@ class IdealMatcher(Matcher):
         raise ValueError(_NO_MAP.format("decode"))
 
     def send(self, keys: jax.Array, native: bool = False) -> tuple[jax.Array, jax.Array]:
-        draws = jax.vmap(lambda key: jax.random.bits(key, (self.length,), jnp.uint32))(keys)
-        symbols = jnp.zeros_like(draws, jnp.int32)
-        for end in self._ends[self._ends < _LEVELS].astype(np.uint32):
-            symbols += draws >= end
-        return draws[:, :0], symbols
+        ends = self._ends[self._ends < _LEVELS].astype(np.uint32)
+
+        def draw(seeds: jax.Array) -> jax.Array:
+            # Both words of the cipher are used, where jax.random.bits would spend it on one.
+            counters = jnp.arange(-(-self.length // 2), dtype=jnp.uint32)[None]
+            inputs = jnp.broadcast_arrays(seeds[:, :1], seeds[:, 1:], counters, np.uint32(0))
+            draws = jax.vmap(jnp.ravel)(jnp.stack(threefry2x32_p.bind(*inputs), axis=2))
+            symbols = sum((draws >= end for end in ends), jnp.zeros_like(draws, jnp.int32))
+            return symbols[:, : self.length]
+
+        seeds = draw_words(keys, 2)
+        twin = Twin(self.name, Blocks(1, self.length), (ends,), ends.size + 1)
+        return seeds, twin.send(native, draw, seeds)
 
     def bit_errors(
         self, payload: jax.Array, sent: jax.Array, received: jax.Array, native: bool = False

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from pasjax.shaping.matcher import InvertibleMatcher, tuned
+from pasjax.shaping.invertible import InvertibleMatcher, tuned
 
 WINDOW_BITS = 30
 
@@ -34,7 +34,7 @@ def _scan(step: Any, start: Any, inputs: Any, reverse: bool = False) -> Any:
     )
 
 
-def _start_of_part(ends: jax.Array, passed: jax.Array) -> jax.Array:
+def start_of_part(ends: jax.Array, passed: jax.Array) -> jax.Array:
     return jnp.where(passed, ends, 0).max(0)
 
 
@@ -60,16 +60,21 @@ class IntervalMatcher(InvertibleMatcher):
     """Subclasses say how an interval is cut. Arrays are uint32, with frames on the last axis."""
 
     @abc.abstractmethod
-    def _start(self, zeros: jax.Array) -> Any:
-        """The state before the first symbol, given zeros ``[frames]``."""
+    def _open_at(self, window: jax.Array) -> tuple[Any, jax.Array, jax.Array]:
+        """The state before the first symbol, where its interval starts, and the bits to take in."""
 
     @abc.abstractmethod
-    def _ends(self, state: Any, left: jax.Array) -> jax.Array:
-        """Where each symbol's part ends, ``[alphabet, frames]``, with ``left`` symbols to go."""
+    def _open_for(self, symbols: jax.Array) -> tuple[Any, jax.Array, jax.Array]:
+        """The same, found from the symbols ``[frames, steps]``."""
+
+    @abc.abstractmethod
+    def _cut(self, state: Any, left: jax.Array) -> tuple[jax.Array, Any]:
+        """With ``left`` symbols to go: where each symbol's part ends, ``[alphabet, frames]``, and
+        whatever else ``_enter`` needs to know of the parts."""
 
     @abc.abstractmethod
     def _enter(
-        self, state: Any, left: jax.Array, ends: jax.Array, passed: jax.Array
+        self, state: Any, ends: jax.Array, parts: Any, passed: jax.Array
     ) -> tuple[Any, jax.Array]:
         """The state inside the first part that is not ``passed``, and the bits to take in."""
 
@@ -78,44 +83,48 @@ class IntervalMatcher(InvertibleMatcher):
         """The highest offset in the final interval."""
 
     def _countdown(self) -> jax.Array:
-        return self.length - jnp.arange(self.length, dtype=jnp.uint32)
+        return self._blocks.steps - jnp.arange(self._blocks.steps, dtype=jnp.uint32)
 
-    def _to_symbols(self, words: jax.Array, native: bool) -> jax.Array:
+    def _to_symbols(self, words: jax.Array) -> jax.Array:
+        def magnify(offset: jax.Array, place: jax.Array, count: jax.Array) -> Any:
+            return (offset << count) | _read(words, place, count), place + count
+
         def step(carry: Any, left: jax.Array) -> tuple[Any, jax.Array]:
-            state, window, place = carry
-            ends = self._ends(state, left)
+            state, (window, place) = carry
+            ends, parts = self._cut(state, left)
             passed = ends <= window[None]
-            state, count = self._enter(state, left, ends, passed)
-            window = ((window - _start_of_part(ends, passed)) << count) | _read(words, place, count)
-            return (state, window, place + count), passed.sum(0, dtype=jnp.int32)
+            state, count = self._enter(state, ends, parts, passed)
+            point = magnify(window - start_of_part(ends, passed), place, count)
+            return (state, point), passed.sum(0, dtype=jnp.int32)
 
         window = words[:, 0] >> (32 - WINDOW_BITS)
-        zeros = jnp.zeros_like(window)
-        start = self._start(zeros), window, zeros + WINDOW_BITS
-        return _scan(step, start, self._countdown())[1].T
+        state, start, count = self._open_at(window)
+        point = magnify(window - start, jnp.full_like(window, WINDOW_BITS), count)
+        return _scan(step, (state, point), self._countdown())[1].T
 
-    def _to_words(self, symbols: jax.Array, native: bool) -> jax.Array:
+    def _to_words(self, symbols: jax.Array) -> jax.Array:
         alphabet = np.arange(self.pmf.size, dtype=np.int32)[:, None]
 
         def descend(state: Any, inputs: Any) -> tuple[Any, Any]:
             left, symbol = inputs
-            ends = self._ends(state, left)
+            ends, parts = self._cut(state, left)
             # A symbol with an empty part is read as the next that has one, or else as the last.
-            point = jnp.minimum(_start_of_part(ends, alphabet < symbol[None]), ends[-1] - 1)
+            point = jnp.minimum(start_of_part(ends, alphabet < symbol[None]), ends[-1] - 1)
             passed = ends <= point[None]
-            state, count = self._enter(state, left, ends, passed)
-            return state, (_start_of_part(ends, passed), count)
+            state, count = self._enter(state, ends, parts, passed)
+            return state, (start_of_part(ends, passed), count)
 
         def ascend(window: jax.Array, inputs: Any) -> tuple[jax.Array, jax.Array]:
             start, count = inputs
             return (window >> count) + start, window
 
+        state, start, count = self._open_for(symbols)
+        state, (starts, counts) = _scan(descend, state, (self._countdown(), symbols.T))
         # The final interval holds at most one message, which its highest point rounds down to.
-        zeros = jnp.zeros_like(symbols[:, 0], jnp.uint32)
-        state, (starts, counts) = _scan(descend, self._start(zeros), (self._countdown(), symbols.T))
-        head, chunks = _scan(ascend, self._last_offset(state), (starts, counts), reverse=True)
+        window, chunks = _scan(ascend, self._last_offset(state), (starts, counts), reverse=True)
+        head, _ = ascend(window, (start, count))
         return _write(
-            jnp.concatenate([head[None], chunks]),
-            jnp.concatenate([zeros[None] + WINDOW_BITS, counts]),
-            self._masks.size,
+            jnp.concatenate([head[None], window[None], chunks]),
+            jnp.concatenate([jnp.full_like(count, WINDOW_BITS)[None], count[None], counts]),
+            self._masks.shape[1],
         )

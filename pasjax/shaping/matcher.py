@@ -1,41 +1,45 @@
-"""What every matcher offers, and the half of it that all invertible matchers share."""
+"""What every matcher offers."""
 
 import abc
 import dataclasses
-import functools
-import math
-from collections.abc import Callable
 from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 from jax.typing import ArrayLike
 
+from pasjax.shaping.distributions import check_pmf
+from pasjax.support.cache import digest
+from pasjax.support.checks import MAX_LENGTH, check_integer
+
 FORMAT_VERSION = 1
-_CPU_GROUP = 16
+MAX_BITS = 8 * MAX_LENGTH
 
 
 class Matcher(abc.ABC):
     """A map from ``input_bits`` uniform bits to ``length`` symbols of a chosen distribution.
 
-    Matchers are immutable and compare by value. Their methods work inside ``jax.jit``.
+    A subclass sets ``length`` and ``input_bits``, and gives ``pmf``, ``encode`` and ``decode``.
+    The last two must work inside ``jax.jit``; a link calls them on one block, under ``jax.vmap``.
 
     Attributes:
-        name: the kind of matcher.
+        name: the kind of matcher, for labels.
         length: symbols in a block.
         input_bits: source bits in a block.
 
-    >>> from pasjax.shaping.choose import build_matcher
-    >>> matcher = build_matcher("ccdm", [1, 9], [0.75, 0.25], length=4)
-    >>> matcher.input_bits, matcher.pmf.tolist()
-    (2, [0.75, 0.25])
-    >>> matcher.decode(matcher.encode([1, 0])).tolist()
-    [1, 0]
+    >>> class Products(Matcher):
+    ...     length, input_bits, pmf = 3, 2, np.array([7 / 12, 5 / 12])
+    ...     def encode(self, bits):
+    ...         return jnp.append(bits, bits[0] * bits[1])
+    ...     def decode(self, symbols):
+    ...         return symbols[:2]
+    >>> message, sent = Products().send(jax.random.split(jax.random.key(0), 4))
+    >>> Products().bit_errors(message, sent, 1 - sent).tolist()
+    [2, 2, 2, 2]
     """
 
-    name: ClassVar[str]
+    name: ClassVar[str] = "custom"
     length: int
     input_bits: int
 
@@ -52,22 +56,59 @@ class Matcher(abc.ABC):
     def decode(self, symbols: ArrayLike) -> jax.Array:
         """Invert ``encode``. Any other word ``[..., length]`` also gives some int32 bits."""
 
-    @abc.abstractmethod
     def send(self, keys: jax.Array, native: bool = False) -> tuple[jax.Array, jax.Array]:
         """Draw a message per key ``[frames]``; return it and int32 symbols ``[frames, length]``.
 
         The message is a payload for ``bit_errors``. ``native`` runs the same arithmetic in
         compiled CPU code, where the matcher has some.
         """
+        words = draw_words(keys, -(-self.input_bits // 32))
+        bits = (words[:, :, None] >> np.arange(32, dtype=np.uint32)[None, None]) & 1
+        bits = jax.vmap(jnp.ravel)(bits)[:, : self.input_bits].astype(jnp.int32)
+        return bits, self._map_blocks("encode", bits, self.length)
 
-    @abc.abstractmethod
     def bit_errors(
         self, payload: jax.Array, sent: jax.Array, received: jax.Array, native: bool = False
     ) -> jax.Array:
         """Wrong source bits, int32 ``[frames]``, when ``received`` arrives for ``sent``."""
+        bits = self._map_blocks("decode", received, self.input_bits)
+        return (bits != payload).sum(1, dtype=jnp.int32)
 
     def to_dict(self) -> dict[str, Any]:
-        """JSON values that fix the matcher exactly, for ``matcher_from_dict``."""
+        """JSON values that tell this matcher from others, and rebuild it if it is built in.
+
+        A user's matcher is known by its class and by what it does to a few fixed messages.
+        """
+        with jax.ensure_compile_time_eval():
+            keys = jax.random.split(jax.random.key(0, impl="threefry2x32"), 8)
+            message, sent = self.send(keys)
+            errors = self.bit_errors(message, sent, jnp.roll(sent, 1, 1))
+        return {
+            "version": FORMAT_VERSION,
+            "name": self.name,
+            "class": type(self).__qualname__,
+            "length": int(self.length),
+            "input_bits": int(self.input_bits),
+            "pmf": np.asarray(self.pmf, float).tolist(),
+            "sample": digest(np.asarray(sent), np.asarray(errors)),
+        }
+
+    def _map_blocks(self, method: str, blocks: jax.Array, size: int) -> jax.Array:
+        results = jax.vmap(lambda block: jnp.asarray(getattr(self, method)(block)))(blocks)
+        if results.shape[1:] != (size,):
+            raise ValueError(
+                f"{type(self).__name__}.{method} must return shape ({size},) for one block; "
+                f"got {results.shape[1:]}."
+            )
+        return results.astype(jnp.int32)
+
+
+class BuiltInMatcher(Matcher):
+    """A frozen dataclass whose fields fix it exactly."""
+
+    def to_dict(self) -> dict[str, Any]:
+        if not type(self).__module__.startswith("pasjax."):
+            return super().to_dict()
         values: dict[str, Any] = {"version": FORMAT_VERSION, "name": self.name}
         for field in dataclasses.fields(self):  # type: ignore[arg-type]
             value = getattr(self, field.name)
@@ -75,99 +116,50 @@ class Matcher(abc.ABC):
         return values
 
     def _settle(self, **attributes: Any) -> None:
-        """Store checked values on a frozen dataclass while it is being built."""
+        """Store checked values while the dataclass is being built."""
         vars(self).update(attributes)
 
 
-def tuned(function: Callable[[int], Any], *, cpu: int, accelerator: int) -> Any:
-    """Call ``function`` with the setting that suits the platform being compiled for."""
-    if cpu == accelerator:
-        return function(cpu)
-    return lax.platform_dependent(cpu=lambda: function(cpu), default=lambda: function(accelerator))
+def draw_words(keys: jax.Array, words: int) -> jax.Array:
+    """Uniform uint32 ``[frames, words]``."""
+    return jax.vmap(lambda key: jax.random.bits(key, (words,), jnp.uint32))(keys)
 
 
-def _check_block(name: str, values: Any, size: int) -> Any:
-    values = values if isinstance(values, jax.Array) else np.asarray(values)
-    if values.shape[-1:] != (size,):
-        raise ValueError(f"{name} must have shape [..., {size}]; got {values.shape}.")
-    if values.size and values.dtype.kind not in "biu":
-        raise ValueError(f"{name} must be integers; got {values.dtype}.")
-    return values
+def check_bits(bits: int, most: int, length: int) -> None:
+    if bits > most:
+        raise ValueError(
+            f"input_bits must be at most {most}, all that this matcher carries in {length} "
+            f"symbols; got {bits}."
+        )
 
 
-class InvertibleMatcher(Matcher):
-    """A matcher whose message is a row of uint32 words, with its bits where ``_masks`` has ones."""
+def check_matcher(matcher: Matcher, trials: int = 256) -> None:
+    """Raise a ``ValueError`` if a matcher of your own breaks its contract on random messages.
 
-    @property
-    @abc.abstractmethod
-    def _masks(self) -> np.ndarray:
-        """uint32 ``[words]``; source bits fill the ones in order, from the highest bit down."""
+    It must send only symbols of its alphabet, get the bits back, and send what ``pmf`` says:
+    a link takes its signal power from ``pmf``, so a wrong one misstates the SNR.
 
-    @abc.abstractmethod
-    def _to_symbols(self, words: jax.Array, native: bool) -> jax.Array:
-        """``[frames, words]`` to ``[frames, length]``."""
-
-    @abc.abstractmethod
-    def _to_words(self, symbols: jax.Array, native: bool) -> jax.Array:
-        """The inverse, for symbols of the alphabet; bits outside the masks may be anything."""
-
-    def encode(self, bits: ArrayLike) -> jax.Array:
-        checked = _check_block("bits", bits, self.input_bits)
-        if not isinstance(checked, jax.core.Tracer):
-            strays = np.setdiff1d(np.asarray(checked), [0, 1])
-            if strays.size:
-                raise ValueError(f"bits must be 0 or 1; got {strays[0]}.")
-        return self._encode(checked)
-
-    def decode(self, symbols: ArrayLike) -> jax.Array:
-        return self._decode(_check_block("symbols", symbols, self.length))
-
-    def send(self, keys: jax.Array, native: bool = False) -> tuple[jax.Array, jax.Array]:
-        draw = functools.partial(jax.random.bits, shape=self._masks.shape, dtype=jnp.uint32)
-        payload = jax.vmap(draw)(keys) & self._masks[None]
-        return payload, self._to_symbols(payload, native)
-
-    def bit_errors(
-        self, payload: jax.Array, sent: jax.Array, received: jax.Array, native: bool = False
-    ) -> jax.Array:
-        frames = sent.shape[0]
-        wrong = jnp.any(sent != received, axis=1)
-
-        def count_in_groups(size: int) -> jax.Array:
-            def count_group(state: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
-                pending, errors = state
-                _, group = lax.top_k(pending.astype(jnp.int32), size)
-                flipped = self._invert(received[group], native) ^ payload[group]
-                counts = lax.population_count(flipped).astype(jnp.int32).sum(1, dtype=jnp.int32)
-                return pending.at[group].set(False), errors.at[group].set(counts)
-
-            start = wrong, jnp.zeros_like(wrong, jnp.int32)
-            return lax.while_loop(lambda state: state[0].any(), count_group, start)[1]
-
-        # Only wrong frames are inverted. An accelerator pays per pass rather than per frame.
-        return tuned(count_in_groups, cpu=min(frames, _CPU_GROUP), accelerator=frames)
-
-    def _invert(self, symbols: jax.Array, native: bool) -> jax.Array:
-        symbols = jnp.clip(symbols.astype(jnp.int32), 0, self.pmf.size - 1)
-        return self._to_words(symbols, native) & self._masks[None]
-
-    def _bit_places(self) -> np.ndarray:
-        return np.flatnonzero(np.unpackbits(self._masks.astype(">u4").view(np.uint8)))
-
-    @functools.partial(jax.jit, static_argnums=0)
-    def _encode(self, bits: jax.Array) -> jax.Array:
-        batch, words = bits.shape[:-1], self._masks.size
-        frames = math.prod(batch)
-        rows = (bits != 0).reshape(frames, self.input_bits).astype(jnp.uint32)
-        spread = jnp.zeros((frames, 32 * words), jnp.uint32).at[:, self._bit_places()].set(rows)
-        shifts = np.arange(31, -1, -1, dtype=np.uint32)[None, None]
-        packed = (spread.reshape(frames, words, 32) << shifts).sum(2, dtype=jnp.uint32)
-        return self._to_symbols(packed, False).reshape(*batch, self.length)
-
-    @functools.partial(jax.jit, static_argnums=0)
-    def _decode(self, symbols: jax.Array) -> jax.Array:
-        batch = symbols.shape[:-1]
-        words = self._invert(symbols.reshape(math.prod(batch), self.length), False)
-        word, place = np.divmod(self._bit_places(), 32)
-        bits = (words[:, word] >> (31 - place).astype(np.uint32)[None]) & 1
-        return bits.astype(jnp.int32).reshape(*batch, self.input_bits)
+    >>> from pasjax.shaping.uniform import UniformMatcher
+    >>> check_matcher(UniformMatcher(7, 10))
+    """
+    who = type(matcher).__name__
+    length = check_integer(f"{who}.length", getattr(matcher, "length", None), 1, MAX_LENGTH)
+    check_integer(f"{who}.input_bits", getattr(matcher, "input_bits", None), 0, MAX_BITS)
+    trials = check_integer("trials", trials, 16, max(256, 10**8 // length))
+    pmf = check_pmf(matcher.pmf)
+    message, sent = jax.jit(matcher.send)(jax.random.split(jax.random.key(0), trials))
+    symbols = np.asarray(sent)
+    strays = symbols[(symbols < 0) | (symbols >= pmf.size)]
+    if strays.size:
+        raise ValueError(f"{who}.encode must give symbols 0 to {pmf.size - 1}; got {strays[0]}.")
+    if wrong := int(jax.jit(matcher.bit_errors)(message, sent, sent).sum()):
+        raise ValueError(f"{who}.decode must invert encode; got {wrong} wrong bits.")
+    shares = np.stack([np.bincount(row, minlength=pmf.size) for row in symbols]) / length
+    # Blocks are independent, though a block's symbols are not. The second term is for symbols
+    # too rare to show their spread, and the third for a pmf rounded in print.
+    allowed = 6 * shares.std(0) / np.sqrt(trials) + 20 / symbols.size + 1e-3
+    if (np.abs(shares.mean(0) - pmf) > allowed).any():
+        raise ValueError(
+            f"{who}.pmf must be the distribution sent, about {shares.mean(0).round(3).tolist()}; "
+            f"got {pmf.round(3).tolist()}."
+        )

@@ -15,8 +15,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from pasjax.shaping.blocks import Blocks
 from pasjax.shaping.distributions import MAX_ALPHABET
-from pasjax.shaping.matcher import InvertibleMatcher
+from pasjax.shaping.invertible import InvertibleMatcher
 from pasjax.support.checks import MAX_LENGTH, check_integer, is_prime
 
 _GROUP_LOSS = 0.002  # bit a symbol, in a whole group
@@ -86,9 +87,17 @@ class UniformMatcher(InvertibleMatcher):
         return _group_size(self.q, self.length)
 
     @property
-    def _groups(self) -> int:
-        """The last group is short, or empty."""
-        return self.length // self._group + 1
+    def _blocks(self) -> Blocks:
+        full, rest = divmod(self.length, self._group)
+        return Blocks(full, self._group, int(rest > 0 or not full), rest)
+
+    @property
+    def _padding(self) -> int:  # type: ignore[override]
+        return self.q - 1
+
+    @property
+    def _tables(self) -> tuple[np.ndarray, ...]:
+        return (np.array([_limb_bits(self.q)], np.uint32),)
 
     @property
     def pmf(self) -> np.ndarray:
@@ -107,13 +116,13 @@ class UniformMatcher(InvertibleMatcher):
     def _masks(self) -> np.ndarray:
         """Words are ``[groups, limbs]``, the highest limb first."""
         width = _limb_bits(self.q)
-        bits = np.full(self._groups, _bits_in(self.q, self._group))
-        bits[-1] = _bits_in(self.q, self.length % self._group)
+        bits = np.full(self._blocks.total, _bits_in(self.q, self._group))
+        bits[self._blocks.full :] = _bits_in(self.q, self._blocks.short_steps)
         used = np.clip(bits[:, None] - np.arange(0, _bits_in(self.q, self._group), width), 0, width)
-        return ((1 << width) - (1 << (width - used))).astype(np.uint32).ravel()
+        return ((1 << width) - (1 << (width - used))).astype(np.uint32)
 
-    def _to_symbols(self, words: jax.Array, native: bool) -> jax.Array:
-        frames, width = words.shape[0], _limb_bits(self.q)
+    def _to_symbols(self, words: jax.Array) -> jax.Array:
+        width = _limb_bits(self.q)
 
         def take_digit(limbs: Limbs, _: None) -> tuple[Limbs, jax.Array]:
             carry, rest = jnp.zeros_like(limbs[0]), []
@@ -123,13 +132,10 @@ class UniformMatcher(InvertibleMatcher):
                 rest.append(product & ((1 << width) - 1))
             return rest[::-1], carry.astype(jnp.uint8)
 
-        grid = words.reshape(frames, self._groups, self._masks.size // self._groups)
-        _, digits = lax.scan(take_digit, list(jnp.unstack(grid, axis=2)), length=self._group)
-        symbols = digits.transpose(1, 2, 0).reshape(frames, self._groups * self._group)
-        return symbols[:, : self.length].astype(jnp.int32)
+        return lax.scan(take_digit, list(jnp.unstack(words, axis=1)), length=self._group)[1].T
 
-    def _to_words(self, symbols: jax.Array, native: bool) -> jax.Array:
-        frames, width = symbols.shape[0], _limb_bits(self.q)
+    def _to_words(self, symbols: jax.Array) -> jax.Array:
+        width = _limb_bits(self.q)
 
         def put_digit(limbs: Limbs, carry: jax.Array) -> tuple[Limbs, None]:
             quotients = []
@@ -139,9 +145,6 @@ class UniformMatcher(InvertibleMatcher):
             return quotients, None
 
         # The highest fraction with these digits rounds down to the only message that has them.
-        padding = (0, 0), (0, self._groups * self._group - self.length)
-        padded = jnp.pad(symbols, padding, constant_values=self.q - 1).astype(jnp.uint32)
-        digits = padded.reshape(frames, self._groups, self._group).transpose(2, 0, 1)
-        ones = [jnp.full_like(digits[0], (1 << width) - 1)] * (self._masks.size // self._groups)
-        limbs, _ = lax.scan(put_digit, ones, digits, reverse=True)
-        return jnp.stack(limbs, axis=2).reshape(frames, self._masks.size)
+        digits = symbols.T.astype(jnp.uint32)
+        ones = [jnp.full_like(digits[0], (1 << width) - 1)] * self._masks.shape[1]
+        return jnp.stack(lax.scan(put_digit, ones, digits, reverse=True)[0], axis=1)
