@@ -41,6 +41,15 @@ if TYPE_CHECKING:
     from pasjax.plotting.error_rates import plot_error_rates as plot_error_rates
     from pasjax.plotting.error_rates import plot_gap_breakdown as plot_gap_breakdown
     from pasjax.plotting.exit_chart import plot_exit_chart as plot_exit_chart
+    from pasjax.shaping.ccdm import ConstantCompositionMatcher as ConstantCompositionMatcher
+    from pasjax.shaping.choose import build_matcher as build_matcher
+    from pasjax.shaping.distributions import best_composition as best_composition
+    from pasjax.shaping.distributions import entropy as entropy
+    from pasjax.shaping.distributions import maxwell_boltzmann as maxwell_boltzmann
+    from pasjax.shaping.matcher import Matcher as Matcher
+    from pasjax.shaping.matcher import check_matcher as check_matcher
+    from pasjax.shaping.sphere import SphereMatcher as SphereMatcher
+    from pasjax.shaping.uniform import UniformMatcher as UniformMatcher
     from pasjax.simulation.curve import Curve as Curve
     from pasjax.simulation.replay import replay_frame as replay_frame
     from pasjax.simulation.store import load_curves as load_curves
