@@ -14,7 +14,7 @@ def boltzmann(points, nu):
 
 
 def time_sharing(p, rate, power):
-    code_rate, nu = pasjax.best_time_sharing(p, rate, power, code_rates=(0.5, 0.999))
+    code_rate, nu = pasjax.best_time_sharing(p, rate, power, code_rates=(0.2, 0.999))
     pmf = boltzmann(pasjax.ask_points(p), nu)
     return pasjax.time_sharing_snr_db(p, pmf, code_rate, rate, power)
 
@@ -26,7 +26,7 @@ def binary_pas(p, rate):
     def snr_db(nu):
         return pasjax.bit_metric_required_snr_db(points, bits, boltzmann(points, nu), rate)
 
-    # At the upper bound the amplitudes still carry about 0.3 bit more than the rate needs.
+    # At the upper bound the points still carry about 0.3 bit more than the rate needs.
     return minimize_scalar(snr_db, bounds=(0, 1.4 / 4**rate), options={"xatol": 1e-5}).fun
 
 

@@ -20,5 +20,6 @@ for p, colour in {7: "C0"}.items() if experiment.quick else {7: "C0", 13: "C1"}.
     ax.plot(*np.transpose(printed), "ko", fillstyle="none", label="Table I" if p == 7 else None)
     ax.plot(*np.transpose(peaks), "k*", label="best code rate" if p == 7 else None)
 ax.grid(alpha=0.3)
-ax.legend(fontsize=8, ncols=2)
+ax.set_ylim(bottom=0)
+ax.legend(fontsize=8, ncols=2, loc="lower center")
 experiment.save_figure("time_sharing_gain", figure)

@@ -32,7 +32,7 @@ ax = figure.add_subplot(
     xlabel="message symbols in the parity symbol's sum",
     ylabel="total variation from uniform",
     yscale="log",
-    ylim=(1e-12, 2),
+    ylim=(1e-14, 2),
 )
 rows = []
 for colour, nu in zip(("C0", "C1", "C2"), (0.268, 1.0, 3.0), strict=True):
@@ -42,7 +42,7 @@ for colour, nu in zip(("C0", "C1", "C2"), (0.268, 1.0, 3.0), strict=True):
     batches = (random.choice(P, (2000, code.k), p=pmf) for _ in range(frames // 2000))
     parity = np.concatenate([np.asarray(code.encode(batch))[:, first] for batch in batches])
     counted = distance((parity[..., None] == np.arange(P)).mean(axis=0))
-    ax.plot(terms[first], exact, color=colour, label=f"ν = {nu:g}: {pmf[0]:.0%} zeros")
+    ax.plot(terms[first], exact, ".-", color=colour, label=f"ν = {nu:g}: {pmf[0]:.0%} zeros")
     ax.plot(terms[first], counted, "o", color=colour, fillstyle="none")
     rows += [
         {"nu": nu, "terms": int(count), "lemma_1": float(lemma), "encoder": float(seen)}
@@ -50,7 +50,7 @@ for colour, nu in zip(("C0", "C1", "C2"), (0.268, 1.0, 3.0), strict=True):
     ]
 noise = np.sqrt((P - 1) / (2 * np.pi * frames))
 ax.axhline(noise, color="0.4", linestyle=":", label=f"sampling noise of {frames} frames")
-ax.set_title(f"F_{P}, n = {N}. Lines: Lemma 1. Circles: the encoder", fontsize=10)
-ax.legend(fontsize=8, loc="lower right")
+ax.set_title(f"p = {P}, n = {N}. Lines: Lemma 1. Circles: the encoder", fontsize=10)
+ax.legend(fontsize=8, loc=(0.5, 0.12))
 experiment.save_table("uniform_parity", rows)
 experiment.save_figure("uniform_parity", figure)

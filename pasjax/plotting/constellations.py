@@ -32,7 +32,7 @@ def _marker_areas(points: np.ndarray, pmf: np.ndarray, ax: Axes, is_real: bool) 
     """In square typographic points: the likeliest point's disc is half the mean spacing."""
     width, height = ax.bbox.size * 72 / ax.figure.dpi
     spacing = width / len(points) if is_real else min(width, height) / np.sqrt(len(points))
-    return min(spacing / 2, 24) ** 2 * pmf / pmf.max()
+    return min(spacing / 2, 12) ** 2 * pmf / pmf.max()
 
 
 def plot_constellation(
