@@ -16,8 +16,10 @@ from pasjax.shaping.intervals import WINDOW_BITS, IntervalMatcher, start_of_part
 from pasjax.support.checks import MAX_LENGTH, check_integer
 
 _LEAST_WIDTH = 1 << WINDOW_BITS
-# The narrowest final interval is at most 28 bits finer than the messages, at the longest length.
-_SPARE_BITS = 32
+# A symbol's share of the interval is a count times a unit with this many bits after the point.
+_UNIT_BITS = 14
+# The narrowest final interval is at most this many bits finer than the messages.
+_SPARE_BITS = 4
 
 
 def _floor_log2_of_product(factors: np.ndarray) -> int:
@@ -41,8 +43,9 @@ def composition_bits(composition: Sequence[int] | np.ndarray) -> int:
         return length.bit_length() - 1  # every cut is exact
     left = np.arange(1.0, length + 1)
     repeats = np.concatenate([np.arange(1.0, count + 1) for count in composition])
-    # Rounding a part's unit up widens the interval by at most this factor.
-    widening = 1 + (left - 1) / _LEAST_WIDTH
+    # A part is wider than its share by less than 2^-_UNIT_BITS a count, and 1 more. Whatever the
+    # word, each of ``repeats`` is the count of one step, which has at most ``length`` to go.
+    widening = 1 + (left / 2**_UNIT_BITS + length / repeats) / _LEAST_WIDTH
     rounding_margin = 1 - 2.0**-32
     return _floor_log2_of_product(np.append(left / repeats / widening, rounding_margin))
 
@@ -51,8 +54,7 @@ def composition_bits(composition: Sequence[int] | np.ndarray) -> int:
 class ConstantCompositionMatcher(IntervalMatcher):
     """Sends symbol ``s`` exactly ``composition[s]`` times in every block.
 
-    ``input_bits`` is ⌊log2 multinomial⌋, less at most 2 bits up to 50000 symbols and at most 27
-    at 200000.
+    ``input_bits`` is ⌊log2 multinomial⌋, or seldom one less.
 
     >>> matcher = ConstantCompositionMatcher((37, 30, 19, 10))
     >>> matcher.length, matcher.input_bits
@@ -98,7 +100,9 @@ class ConstantCompositionMatcher(IntervalMatcher):
 
     def _cut(self, state: Any, left: jax.Array) -> tuple[jax.Array, Any]:
         width, cumulative = state
-        return ((width + left - 1) // left)[None] * cumulative, None
+        whole, rest = jnp.divmod(width, left)
+        fraction = ((rest << _UNIT_BITS) + left - 1) // left
+        return whole[None] * cumulative + (fraction[None] * cumulative >> _UNIT_BITS), None
 
     def _enter(
         self, state: Any, ends: jax.Array, parts: Any, passed: jax.Array

@@ -63,6 +63,9 @@ def build_matcher(
     >>> for kind in MATCHERS:
     ...     matcher = build_matcher(kind, energies, uniform, 96, input_bits=168)
     ...     print(kind, matcher.input_bits, round(float(matcher.pmf @ energies), 2))
+    ccdm 168 13.08
+    sphere 168 11.42
+    ideal 168 10.99
     """
     build = _BUILDERS[check_choice("matcher", kind, MATCHERS)]
     energies, pmf = check_vector("energies", energies), check_pmf(pmf)

@@ -7,13 +7,11 @@ import math
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.extend.random import threefry2x32_p
 from jax.typing import ArrayLike
 
-from pasjax.shaping.blocks import Blocks
 from pasjax.shaping.distributions import check_pmf, check_vector, host_entropy
-from pasjax.shaping.matcher import BuiltInMatcher, draw_words
-from pasjax.shaping.native import Twin
+from pasjax.shaping.draws import draw_words
+from pasjax.shaping.matcher import BuiltInMatcher
 from pasjax.support.checks import MAX_LENGTH, check_integer
 
 _LEVELS = 1 << 32
@@ -63,19 +61,11 @@ class IdealMatcher(BuiltInMatcher):
         raise ValueError(_NO_MAP.format("decode"))
 
     def send(self, keys: jax.Array, native: bool = False) -> tuple[jax.Array, jax.Array]:
-        ends = self._ends[self._ends < _LEVELS].astype(np.uint32)
-
-        def draw(seeds: jax.Array) -> jax.Array:
-            # Both words of the cipher are used, where jax.random.bits would spend it on one.
-            counters = jnp.arange(-(-self.length // 2), dtype=jnp.uint32)[None]
-            inputs = jnp.broadcast_arrays(seeds[:, :1], seeds[:, 1:], counters, np.uint32(0))
-            draws = jax.vmap(jnp.ravel)(jnp.stack(threefry2x32_p.bind(*inputs), axis=2))
-            symbols = sum((draws >= end for end in ends), jnp.zeros_like(draws, jnp.int32))
-            return symbols[:, : self.length]
-
-        seeds = draw_words(keys, 2)
-        twin = Twin(self.name, Blocks(1, self.length), (ends,), ends.size + 1)
-        return seeds, twin.send(native, draw, seeds)
+        draws = draw_words(keys, self.length, native)
+        symbols = jnp.zeros_like(draws, jnp.int32)
+        for end in self._ends[self._ends < _LEVELS].astype(np.uint32):
+            symbols += draws >= end
+        return draws[:, :0], symbols
 
     def bit_errors(
         self, payload: jax.Array, sent: jax.Array, received: jax.Array, native: bool = False

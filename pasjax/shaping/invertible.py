@@ -13,7 +13,8 @@ from jax import lax
 from jax.typing import ArrayLike
 
 from pasjax.shaping.blocks import Blocks
-from pasjax.shaping.matcher import BuiltInMatcher, draw_words
+from pasjax.shaping.draws import draw_words
+from pasjax.shaping.matcher import BuiltInMatcher
 from pasjax.shaping.native import Twin
 
 _CPU_GROUP = 8
@@ -75,7 +76,7 @@ class InvertibleMatcher(BuiltInMatcher):
         return self._decode(_check_block("symbols", symbols, self.length))
 
     def send(self, keys: jax.Array, native: bool = False) -> tuple[jax.Array, jax.Array]:
-        payload = draw_words(keys, self._masks.size) & self._masks.reshape(1, -1)
+        payload = draw_words(keys, self._masks.size, native) & self._masks.reshape(1, -1)
         return payload, self._twin.send(native, self._match, payload)
 
     def bit_errors(

@@ -10,6 +10,7 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from pasjax.shaping.distributions import check_pmf
+from pasjax.shaping.draws import draw_words
 from pasjax.support.cache import digest
 from pasjax.support.checks import MAX_LENGTH, check_integer
 
@@ -62,7 +63,7 @@ class Matcher(abc.ABC):
         The message is a payload for ``bit_errors``. ``native`` runs the same arithmetic in
         compiled CPU code, where the matcher has some.
         """
-        words = draw_words(keys, -(-self.input_bits // 32))
+        words = draw_words(keys, -(-self.input_bits // 32), native)
         bits = (words[:, :, None] >> np.arange(32, dtype=np.uint32)[None, None]) & 1
         bits = jax.vmap(jnp.ravel)(bits)[:, : self.input_bits].astype(jnp.int32)
         return bits, self._map_blocks("encode", bits, self.length)
@@ -107,8 +108,6 @@ class BuiltInMatcher(Matcher):
     """A frozen dataclass whose fields fix it exactly."""
 
     def to_dict(self) -> dict[str, Any]:
-        if not type(self).__module__.startswith("pasjax."):
-            return super().to_dict()
         values: dict[str, Any] = {"version": FORMAT_VERSION, "name": self.name}
         for field in dataclasses.fields(self):  # type: ignore[arg-type]
             value = getattr(self, field.name)
@@ -118,11 +117,6 @@ class BuiltInMatcher(Matcher):
     def _settle(self, **attributes: Any) -> None:
         """Store checked values while the dataclass is being built."""
         vars(self).update(attributes)
-
-
-def draw_words(keys: jax.Array, words: int) -> jax.Array:
-    """Uniform uint32 ``[frames, words]``."""
-    return jax.vmap(lambda key: jax.random.bits(key, (words,), jnp.uint32))(keys)
 
 
 def check_bits(bits: int, most: int, length: int) -> None:

@@ -15,7 +15,7 @@ from pasjax.shaping.blocks import Blocks
 from pasjax.support.native import NativeUnavailable, load_library
 
 _SOURCE = Path(__file__).parent / "cpp" / "matchers.cc"
-_KINDS = ("ccdm", "sphere", "uniform", "ideal")  # in the order of the C++ enum
+_KINDS = ("ccdm", "sphere", "uniform", "draws")  # in the order of the C++ enum
 _TABLES = 3
 
 
@@ -37,8 +37,8 @@ class Twin(NamedTuple):
 
     kind: str
     blocks: Blocks
-    tables: tuple[np.ndarray, ...]
-    alphabet: int
+    tables: tuple[np.ndarray, ...] = ()
+    alphabet: int = 0
     padding: int = 0
 
     def send(

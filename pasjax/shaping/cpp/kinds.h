@@ -22,11 +22,14 @@ class ConstantComposition {
 
   Words next() {
     // Dividing and rounding up. The half keeps a quotient clear of the whole numbers.
-    const Doubles below = __builtin_convertvector((Flags)width_, Doubles) - 0.5;
-    const Words unit = (Words) __builtin_convertvector(below * (1.0 / left_--), Flags) + 1;
+    const Doubles below = __builtin_convertvector((Flags)width_, Doubles) - 0.5 / kUnit;
+    const Doubles quotient = below * (1.0 / left_--);
+    const Flags whole = __builtin_convertvector(quotient, Flags);
+    const Doubles rest = quotient - __builtin_convertvector(whole, Doubles);
+    const Words fraction = (Words) __builtin_convertvector(rest * double{kUnit}, Flags) + 1;
     Words symbol{}, start{}, stop = ~Words{};
     for (uint32_t s = 0; s < alphabet_; ++s) {
-      const Words end = unit * cumulative_[s];
+      const Words end = (Words)whole * cumulative_[s] + fraction * cumulative_[s] / kUnit;
       const Flags passed = end <= window_.offset;
       symbol = passed ? symbol + 1 : symbol;
       start = passed ? end : start;
@@ -52,9 +55,10 @@ class ConstantComposition {
       const uint32_t point = least(cumulative[symbol], left - 1);
       while (cumulative[symbol] > point) --symbol;
       while (cumulative[symbol + 1] <= point) ++symbol;
-      const uint32_t unit = (width + left - 1) / left;
-      width = least(unit * (cumulative[symbol + 1] - cumulative[symbol]), width);
-      path[step] = {unit * cumulative[symbol], __builtin_clz(width) - (31 - kWindowBits)};
+      const uint64_t unit = (uint64_t{width} * kUnit + left - 1) / left;
+      const uint32_t start = unit * cumulative[symbol] / kUnit;
+      width = least<uint32_t>(unit * cumulative[symbol + 1] / kUnit - start, width);
+      path[step] = {start, __builtin_clz(width) - (31 - kWindowBits)};
       width <<= path[step].count;
       for (uint32_t s = 1; s <= tables.alphabet; ++s) cumulative[s] -= s > symbol;
     }
@@ -62,6 +66,8 @@ class ConstantComposition {
   }
 
  private:
+  static constexpr uint32_t kUnit = 1 << 14;
+
   Window window_;
   const uint32_t alphabet_;
   uint32_t left_;
@@ -81,9 +87,11 @@ class Sphere {
     }
     count_ = gather(tables.counts, place_);
     window_.magnify(shift);
+    stride_ = *std::min_element(tables.per_symbol, tables.per_symbol + tables.alphabet);
   }
 
   Words next() {
+    prefetch();
     Words symbol{}, place{}, count{}, offset = window_.offset;
     Flags passed = ~Flags{};
     for (uint32_t s = 0; s < tables_.alphabet && any(passed); ++s) {
@@ -128,7 +136,7 @@ class Sphere {
 
  private:
   static constexpr uint32_t kExponentBits = 10, kExponentMask = (1u << kExponentBits) - 1;
-  static constexpr uint32_t kFullBlock = 1u << kWindowBits;
+  static constexpr uint32_t kFullBlock = 1u << kWindowBits, kCachedCounts = 1u << 16;
 
   struct Root {
     uint32_t place;
@@ -140,6 +148,19 @@ class Sphere {
     return child >> kExponentBits >> least<T>((count - child) & kExponentMask, T{} + 31);
   }
 
+  // Each step reads a new row of a table that outgrows the cache.
+  void prefetch() const {
+    constexpr uint32_t kRowsAhead = 3, kLine = 16, kLines = 3;
+    const uint32_t distance = kRowsAhead * stride_;
+    if (any(place_ < distance + kCachedCounts)) return;
+    const Words ahead = place_ - distance;
+    for (int lane = 0; lane < kWidth; ++lane) {
+      for (uint32_t line = 0; line < kLines; ++line) {
+        __builtin_prefetch(tables_.counts + ahead[lane] - line * kLine);
+      }
+    }
+  }
+
   static Root find_root(const Tables& tables, int column, uint32_t key) {
     const uint32_t size = tables.root_count, *keys = tables.roots + column * size;
     const uint32_t* root = tables.roots + (std::upper_bound(keys + 1, keys + size, key) - keys - 1);
@@ -149,6 +170,7 @@ class Sphere {
   const Tables tables_;
   Window window_;
   Words place_{}, count_{};
+  uint32_t stride_;
 };
 
 class Uniform {
@@ -187,21 +209,17 @@ class Uniform {
   Words limbs_[kMaxLimbs];
 };
 
-class Ideal {
+// Not a matcher, but run as one: the message is a key, and the symbols are random words.
+class Draws {
  public:
-  Ideal(const Tables& tables, const Messages& messages)
-      : tables_(tables), key_{messages.word(Words{}), messages.word(Words{} + 1)} {
+  Draws(const Tables&, const Messages& messages)
+      : key_{messages.word(Words{}), messages.word(Words{} + 1)} {
     key_[2] = key_[0] ^ key_[1] ^ 0x1BD11BDA;
   }
 
   Words next() {
     if (position_ % 2 == 0) encrypt(position_ / 2);
-    const Words draw = draws_[position_++ % 2];
-    Words symbol{};
-    for (uint32_t s = 0; s + 1 < tables_.alphabet; ++s) {
-      symbol -= (Words)(draw >= tables_.per_symbol[s]);
-    }
-    return symbol;
+    return draws_[position_++ % 2];
   }
 
  private:
@@ -221,7 +239,6 @@ class Ideal {
     draws_[1] = second;
   }
 
-  const Tables tables_;
   Words key_[3], draws_[2] = {};
   uint32_t position_ = 0;
 };

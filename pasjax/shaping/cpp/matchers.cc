@@ -1,4 +1,5 @@
 // The matchers' entry point: hands a batch's blocks to XLA's threads and to vector lanes.
+#include <optional>
 #include <vector>
 
 #include "kinds.h"
@@ -8,7 +9,7 @@ namespace ffi = xla::ffi;
 
 namespace {
 
-enum Kind : int32_t { kConstantComposition, kSphere, kUniform, kIdeal };
+enum Kind : int32_t { kConstantComposition, kSphere, kUniform, kDraws };
 
 // Fewer symbols than this are done sooner than another thread wakes.
 constexpr int64_t kSymbolsPerThread = 1 << 16;
@@ -31,30 +32,39 @@ struct Batch : Settings {
   int64_t length() const { return start(blocks()); }
 };
 
-template <typename Matcher>
-void send(const Batch& batch, int64_t first_frame, int64_t end_frame) {
-  constexpr int kTile = 64;
-  const int64_t end = end_frame * batch.blocks();
-  int64_t frame = first_frame, block = 0;
-  for (int64_t row = first_frame * batch.blocks(); row < end; row += kWidth) {
-    // Spare lanes repeat the first block, and store nothing.
-    Messages messages{batch.payload + row * batch.tables.words, {}, Flags{} - (block < batch.full)};
-    int32_t* symbols[kWidth];
-    int32_t lengths[kWidth] = {};
-    for (int lane = 0; lane < kWidth && row + lane < end; ++lane) {
-      messages.first[lane] = lane * batch.tables.words;
-      messages.is_full[lane] = -(block < batch.full);
-      symbols[lane] = batch.result + frame * batch.length() + batch.start(block);
-      lengths[lane] = block < batch.full ? batch.steps : batch.short_steps;
-      if (++block == batch.blocks()) block = 0, ++frame;
+// Groups of lanes advance together, so that they share the rows of a table while those are cached.
+template <typename Matcher, int kGroups = 1>
+void send(const Batch& batch, int64_t frame, int64_t end_frame) {
+  constexpr int kTile = 32;
+  const uint32_t size = batch.tables.words;
+  int64_t block = 0;
+  while (frame < end_frame) {
+    std::optional<Matcher> matchers[kGroups];
+    int32_t* symbols[kGroups][kWidth];
+    int32_t lengths[kGroups][kWidth] = {};
+    int groups = 0;
+    for (; groups < kGroups && frame < end_frame; ++groups) {
+      // Spare lanes repeat the first block, and store nothing.
+      Messages messages{batch.payload + (frame * batch.blocks() + block) * size, Words{},
+                        Flags{} - (block < batch.full)};
+      for (int lane = 0; lane < kWidth && frame < end_frame; ++lane) {
+        messages.first[lane] = lane * size;
+        messages.is_full[lane] = -(block < batch.full);
+        symbols[groups][lane] = batch.result + frame * batch.length() + batch.start(block);
+        lengths[groups][lane] = block < batch.full ? batch.steps : batch.short_steps;
+        if (++block == batch.blocks()) block = 0, ++frame;
+      }
+      matchers[groups].emplace(batch.tables, messages);
     }
-    Matcher matcher(batch.tables, messages);
     for (int done = 0; done < batch.steps; done += kTile) {
-      Words tile[kTile];
-      for (int i = 0; i < least(kTile, batch.steps - done); ++i) tile[i] = matcher.next();
-      for (int lane = 0; lane < kWidth; ++lane) {
-        const int count = least(kTile, lengths[lane] - done);
-        for (int i = 0; i < count; ++i) symbols[lane][done + i] = tile[i][lane];
+      const int steps = least(kTile, batch.steps - done);
+      for (int group = 0; group < groups; ++group) {
+        Words tile[kTile];
+        for (int i = 0; i < steps; ++i) tile[i] = matchers[group]->next();
+        for (int lane = 0; lane < kWidth; ++lane) {
+          const int count = least(steps, lengths[group][lane] - done);
+          for (int i = 0; i < count; ++i) symbols[group][lane][done + i] = tile[i][lane];
+        }
       }
     }
   }
@@ -91,7 +101,8 @@ void count_errors(const Batch& batch, int64_t first_frame, int64_t end_frame) {
 
 void run(const Batch& batch, int64_t first_frame, int64_t end_frame) {
   using Job = void (*)(const Batch&, int64_t, int64_t);
-  constexpr Job senders[] = {send<ConstantComposition>, send<Sphere>, send<Uniform>, send<Ideal>};
+  constexpr Job senders[] = {send<ConstantComposition>, send<Sphere, 16>, send<Uniform>,
+                             send<Draws>};
   constexpr Job counters[] = {count_errors<ConstantComposition>, count_errors<Sphere>,
                               count_errors<Uniform>};
   (batch.sent ? counters : senders)[batch.kind](batch, first_frame, end_frame);
