@@ -130,7 +130,8 @@ def plan_runs(run_file: Path | None, flags: Mapping[str, Any]) -> Plan:
         arguments = _simulation_arguments(group)
         for values in itertools.product(*sweep.values()):
             link = {"scheme": "cqam", **dict(zip(sweep, values, strict=True))}
-            check_link_settings(**link)
+            if "code" not in link:  # a large matrix is slow to read, so leave it to build_link
+                check_link_settings(**link)
             if (link, arguments) not in curves:
                 curves.append((link, arguments))
     out, workers, scheduler = map(groups[0].get, ("out", *_CLUSTER))
