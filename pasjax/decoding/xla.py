@@ -80,17 +80,16 @@ class XlaKernel:
 
         def iterate(state: _State) -> _State:
             fresh = state.age == 0
-            extrinsic = separately(_unless_fresh, fresh, state.extrinsic)
+            extrinsic = _unless_fresh(fresh, state.extrinsic)
             channel = channel_messages(prepared, jnp.minimum(state.frame, frames - 1), extrinsic)
-            columns = separately(jnp.multiply, channel, extrinsic)
-            beliefs = _write(state.beliefs, columns, layout.first_column_line)
+            beliefs = _write(state.beliefs, channel * extrinsic, layout.first_column_line)
             messages = state.messages
             for bucket, reads in zip(layout.row_buckets, row_reads, strict=True):
                 update = functools.partial(self._update_layer, bucket, reads, fresh)
                 messages, beliefs = lax.fori_loop(0, len(reads), update, (messages, beliefs))
             extrinsic = self._column_products(messages, column_reads)
             state = _State(state.frame, state.age + 1, messages, beliefs, extrinsic, state.results)
-            return self._retire(state, separately(jnp.multiply, channel, extrinsic), iterations)
+            return self._retire(state, channel * extrinsic, iterations)
 
         beliefs = jnp.zeros((layout.first_column_line + q * (n + 1), slots), jnp.float32)
         start = _State(
@@ -151,7 +150,9 @@ class XlaKernel:
         q, n = self.graph.field.q, self.graph.n
         joined = separately(lambda *parts: jnp.concatenate(parts, axis=1), *products)
         order = lax.optimization_barrier(self.layout.column_order)
-        return read_rows(joined.reshape(q * n, -1), n * np.arange(q)[:, None] + order[None])
+        return read_rows(
+            joined.reshape(q * n, -1), n * np.arange(q, dtype=np.int32)[:, None] + order[None]
+        )
 
     def _satisfied(self, symbols: jax.Array) -> jax.Array:
         """Which slots' decisions ``[n, slots]`` have a zero syndrome."""
@@ -210,15 +211,20 @@ def _write(buffer: jax.Array, block: jax.Array, line: jax.Array | int) -> jax.Ar
 
 
 def _product(messages: jax.Array) -> jax.Array:
-    """Over the groups of ``[q, groups, group size, ...]``, up to a constant; never zero."""
+    """From ``[q, group size, groups, columns, slots]``, up to a constant, and never zero."""
+    q, size, groups, columns, slots = messages.shape
 
     def in_groups(values: jax.Array) -> jax.Array:
-        factors = [values[:, :, j] for j in range(values.shape[2])]
+        factors = [values[:, j] for j in range(size)]
         return functools.reduce(jnp.multiply, factors[1:], _EMPTY_PRODUCT * factors[0])
 
-    products = separately(in_groups, messages)
-    if messages.shape[1] == 1:
-        return products[:, 0]
-    logs = separately(lambda p: fold(jnp.add, jnp.log(p).swapaxes(0, 1)), products)
-    least, offset = GROUP * math.log(CHECK_FLOOR), math.log(_EMPTY_PRODUCT)
-    return separately(lambda a, b: jnp.exp(jnp.maximum(a - b, least) + offset), logs, largest(logs))
+    def from_logs(logs: jax.Array, peak: jax.Array) -> jax.Array:
+        least = GROUP * math.log(CHECK_FLOOR)
+        return jnp.exp(jnp.maximum(logs - peak, least) + math.log(_EMPTY_PRODUCT))
+
+    products = separately(in_groups, messages.reshape(q, size, -1))
+    if groups > 1:
+        by_group = products.reshape(q, groups, -1)
+        logs = separately(lambda p: fold(jnp.add, jnp.log(p).swapaxes(0, 1)), by_group)
+        products = separately(from_logs, logs, largest(logs))
+    return products.reshape(q, columns, slots)

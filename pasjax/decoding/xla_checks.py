@@ -92,10 +92,15 @@ def _products_of_others(*factors: jax.Array) -> jax.Array:
         halves = spectra.reshape(parts, bins, 2, -1)
         return _multiply(outside.reshape(parts, bins, 1, -1), halves[:, :, ::-1])
 
+    def other_two(spectra: jax.Array) -> jax.Array:
+        a, b, c = (spectra[:, :, j : j + 1] for j in range(3))
+        edge = np.arange(3).reshape(1, 1, 3, 1)
+        return _multiply(jnp.where(edge == 0, b, a), jnp.where(edge == 2, b, c))
+
     if degree == 2:
         return step(lambda spectra: spectra[:, :, ::-1])
     if degree == 3:
-        return step(lambda spectra: _multiply(jnp.roll(spectra, 1, 2), jnp.roll(spectra, 2, 2)))
+        return step(other_two)
     if degree % 2:
         one = jnp.broadcast_to(
             jnp.eye(parts, 1, dtype="f4")[..., None, None], (parts, bins, 1, lanes)

@@ -11,7 +11,8 @@ import numpy as np
 
 from pasjax.decoding.contract import Graph
 
-LAYERS = 8
+# More layers would save a few per cent of the iterations, and cost launches in proportion.
+LAYERS = 6
 # A column's messages are multiplied in equal groups of at most this many.
 GROUP = 8
 
@@ -46,7 +47,7 @@ class Layout(NamedTuple):
 
     Attributes:
         message_lines: the number of lines in the layers' blocks.
-        column_buckets: each ``[groups, group size, columns]``, reading the messages to them.
+        column_buckets: each ``[group size, groups, columns]``, reading the messages to them.
         column_order: ``[n]``, where each column is when the buckets are put end to end.
     """
 
@@ -104,10 +105,10 @@ def plan_layout(graph: Graph, layered: bool) -> Layout:
 
 
 def _in_groups(table: np.ndarray, padding: int) -> np.ndarray:
-    """From ``[columns, degree]`` to ``[groups, group size, columns]``."""
+    """From ``[columns, degree]`` to ``[group size, groups, columns]``."""
     groups = -(-table.shape[1] // GROUP)
     table = np.pad(table, ((0, 0), (0, -table.shape[1] % groups)), constant_values=padding)
-    return table.T.reshape(groups, -1, len(table))
+    return table.T.reshape(-1, groups, len(table))
 
 
 def _layer_tables(graph: Graph, columns: np.ndarray) -> list[np.ndarray]:

@@ -55,7 +55,7 @@ def _convolve(field, a, b):
 
 
 def check_messages(field, incoming):
-    """For distributions ``[degree, ..., q]`` of terms that sum to 0, what the others say of each."""
+    """For distributions ``[degree, ..., q]`` of terms that sum to 0, the others' view of each."""
     zero = np.broadcast_to(np.eye(field.q)[0], incoming[0].shape)
     before, after = [zero], [zero]
     for j in range(len(incoming) - 1):

@@ -12,6 +12,8 @@ from tests.decoding.reference import syndromes
 
 Q, FRAMES, WATERFALL_DB = 7, 256, 14.5
 CODE = cases.regular_code(Q, 252, 9)
+# The words do use the last shells, so the checks and the demapper disagree.
+CONTRADICTING_PRIOR = np.float32([0, 0, 0, 0, -200, -np.inf, -np.inf])
 
 
 @functools.cache
@@ -87,11 +89,13 @@ def test_no_nan_at_any_snr_even_on_impossible_shells(decode, snr_db):
     assert_well_formed(CODE, result)
     assert np.array_equal(result.symbols, words) == (snr_db >= 20)
 
-    # The words do use these shells, so the checks and the demapper contradict each other.
-    log_prior = np.float32([0, 0, 0, 0, -200, -np.inf, -np.inf])
-    result = decode(CODE, evidence._replace(log_prior=log_prior), 6)
-    assert_well_formed(CODE, result)
-    assert result.symbols[:, : CODE.n // 2].max() < 5
+    assert_well_formed(CODE, decode(CODE, evidence._replace(log_prior=CONTRADICTING_PRIOR), 6))
+
+
+def test_a_shell_of_probability_zero_is_never_chosen(decode):
+    evidence = frames_at(20.0)[1]._replace(log_prior=CONTRADICTING_PRIOR)
+    shells = decode(CODE, evidence, 6).symbols[:, : CODE.n // 2]
+    assert np.isfinite(CONTRADICTING_PRIOR[shells]).all()
 
 
 @pytest.mark.parametrize(("q", "schedule"), [(2, "layered"), (3, "flooding"), (16, "flooding")])

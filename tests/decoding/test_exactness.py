@@ -66,9 +66,17 @@ def test_each_flooding_iteration_equals_direct_convolution(decode, q):
 
 
 def test_so_it_does_with_the_demapper_on_a_quasi_cyclic_code(decode):
-    code, random = build_code(13, 384, 2 / 3), np.random.default_rng(0)
+    code, random = build_code(13, 1536, 2 / 3), np.random.default_rng(0)
     evidence = cases.point_evidence(cases.random_words(code, 3, random), 13, 14.0, random)
     assert_follows_direct_convolution(decode, code, evidence)
+
+
+def test_both_schedules_settle_on_the_same_fixed_point(decode):
+    code = cases.awkward_code(2)
+    evidence = np.random.default_rng(0).standard_normal((FRAMES, code.n, 2), np.float32) / 2
+    *_, before, settled = itertools.islice(flooding_posteriors(code, evidence, CHECK_FLOOR), 60)
+    assert abs(settled - before).max() < 1e-6
+    assert_posteriors(decode(code, evidence, 60, "layered", stop_early=False), settled, 1e-4)
 
 
 def test_the_check_floor_adds_no_error_floor(decode):

@@ -71,10 +71,12 @@ def test_the_cuda_program_is_plain_float32(q):
     words, random = np.zeros((4, code.n), int), np.random.default_rng(0)
     evidence = (cases.point_evidence if q == 13 else cases.ask_evidence)(words, q, 10, random)
     decoder = jax.jit(Decoder(code, backend="xla", posteriors=True))
-    with jax.enable_x64(True):  # a user's setting must not widen anything
-        text = decoder.trace(evidence).lower(lowering_platforms=("cuda",)).as_text()
+    export = jax.export.export(decoder, platforms=["cuda"])
+    text = export(evidence).mlir_module()
     assert not re.search("custom_call|callback|f64|f16|inlineable|stablehlo.(if|sort)", text)
-    products = re.findall(".*stablehlo.(?:dot|convolution).*", text)
+    with jax.enable_x64(True):  # a user's setting widens Python's scalars, but no array
+        assert "xf64" not in export(evidence).mlir_module()
+    products = re.findall("stablehlo.(?:dot|convolution).*", text)
     assert products
     assert all("precision = [HIGHEST, HIGHEST]" in line for line in products)
 

@@ -1,0 +1,169 @@
+"""Both decoder kernels beside the plain FFT baseline: time, and XLA's traffic, per edge update.
+
+An edge update is one message into and one out of a check, for one frame. The frames are too noisy
+to decode, so all of them run to the limit, and the kernels test the syndrome after each iteration.
+"""
+
+import math
+import re
+import time
+
+import jax
+import numpy as np
+from baseline import baseline_decoder
+from common import Experiment
+
+import pasjax
+from pasjax.decoding.contract import Options
+from pasjax.decoding.xla import XlaKernel
+
+SNR_DB = 5.0
+# HLO instructions that launch nothing.
+FREE = {"parameter", "constant", "bitcast", "tuple", "get-tuple-element"}
+SLICES = {"slice", "dynamic-slice", "gather"}
+INSTRUCTION = re.compile(r"^ +(?:ROOT )?%(\S+) = (.*?) ([a-z-]+)\((.*?)\)(.*)$", re.MULTILINE)
+
+
+def regular_code(p, n):
+    """Gallager's (3,12) construction."""
+    random = np.random.default_rng(0)
+    columns = np.concatenate([random.permutation(n) for _ in range(3)])
+    rows, coefficients = np.arange(3 * n) // 12, random.integers(1, p, 3 * n)
+    return pasjax.Code.from_edges(pasjax.Field(p), (n // 4, n), rows, columns, coefficients)
+
+
+def noisy_frames(code, frames, demapper):
+    """Random symbols on p rings of p points, or on p-ASK."""
+    random, p = np.random.default_rng(0), code.q
+    if demapper:
+        points = np.outer(1 + np.arange(p) / 2, np.exp(2j * np.pi * np.arange(p) / p))
+        noise = random.standard_normal((frames, code.n // 2, 2)) @ [1, 1j] / np.sqrt(2)
+    else:
+        points, noise = np.arange(p) - (p - 1) / 2, random.standard_normal((frames, code.n))
+    variance = np.mean(abs(points) ** 2) / 10 ** (SNR_DB / 10)
+    received = random.choice(points.ravel(), noise.shape) + np.sqrt(variance) * noise
+    if demapper:
+        return jax.device_put(pasjax.PointEvidence(received, variance, points, np.zeros(p)))
+    return jax.device_put(-((received[..., None] - points) ** 2) / (2 * variance))
+
+
+def seconds(run, evidence, repeats):
+    """The least wall time and the least CPU time of a few runs after a first one."""
+    times = []
+    for _ in range(repeats + 1):
+        wall, cpu = time.perf_counter(), time.process_time()
+        jax.block_until_ready(run(evidence))
+        times.append((time.perf_counter() - wall, time.process_time() - cpu))
+    return np.min(times[1:], axis=0)
+
+
+def traffic(program):
+    """The kernels launched, and the bytes that they read and write, in one iteration."""
+    computations = {}
+    for name, body in re.findall(r"^(?:ENTRY )?%(\S+) [^\n]*{\n(.*?)^}", program, re.M | re.S):
+        computations[name] = {
+            result: (size_of(shape), operation, re.findall(r"%([\w.-]+)", operands), rest)
+            for result, shape, operation, operands, rest in INSTRUCTION.findall(body)
+        }
+
+    def called(rest):
+        return computations[re.search(r"(?:body|calls|to_apply)=%([\w.-]+)", rest)[1]]
+
+    def total(computation):
+        sums = np.zeros(2)
+        for size, operation, operands, rest in computation.values():
+            if operation in ("while", "call"):
+                trips = re.search(r'known_trip_count":{"n":"(\d+)', rest)
+                sums += total(called(rest)) * (int(trips[1]) if trips else 1)
+            elif operation == "fusion":
+                sums += 1, fusion_bytes(called(rest))
+            elif operation not in FREE:
+                sums += 1, size + sum(computation[operand][0] for operand in operands)
+        return sums
+
+    loops = [i[3] for c in computations.values() for i in c.values() if i[1] == "while"]
+    return max((total(called(rest)) for rest in loops if "known_trip" not in rest), key=sum)
+
+
+def size_of(shape):
+    arrays = re.findall(r"[a-z]+(\d*)\[([\d,]*)\]", shape)
+    return sum(
+        int(bits or 8) // 8 * math.prod(map(int, re.findall(r"\d+", d))) for bits, d in arrays
+    )
+
+
+def fusion_bytes(fusion):
+    """A buffer that is only sliced, or updated in place, counts for the part that is touched."""
+    *_, (moved, operation, operands, _) = fusion.values()
+    updated = None
+    if operation in ("dynamic-update-slice", "scatter"):
+        updated, moved = operands[0], fusion[operands[2 if operation == "scatter" else 1]][0]
+    for name, (size, operation, _, _) in fusion.items():
+        if operation == "parameter" and name != updated:
+            readers = [i for i in fusion.values() if name in i[2]]
+            sliced = all(i[1] in SLICES and i[2][0] == name for i in readers)
+            moved += min(size, sum(i[0] for i in readers)) if sliced else size
+    return moved
+
+
+def measure(kernel, code, demapper, frames, iterations, repeats):
+    evidence = noisy_frames(code, frames, demapper)
+    launches = moved = ""
+    if kernel == "baseline":
+        run = baseline_decoder(code, iterations)
+    else:
+        decoder = pasjax.Decoder(code, iterations, backend=kernel)
+        run = jax.jit(decoder).lower(evidence).compile()
+        result = run(evidence)
+        assert np.all(result.iterations == iterations)
+        if kernel == "xla":
+            slots = XlaKernel(code, Options()).slots
+            launches, moved = traffic(run.as_text())
+            launches, moved = int(launches), moved / (slots * code.edges)
+    wall, cpu = seconds(run, evidence, repeats) * 1e9 / (frames * iterations * code.edges)
+    return {
+        "p": code.q,
+        "kernel": kernel,
+        "n": code.n,
+        "demapper": demapper,
+        "wall_ns": wall,
+        "cpu_ns": cpu,
+        "launches_per_iteration": launches,
+        "bytes_per_edge_update": moved,
+    }
+
+
+def main():
+    experiment = Experiment(__doc__)
+    quick, on_cpu = experiment.quick, jax.default_backend() == "cpu"
+    short, long, iterations, repeats = (120, 1536, 2, 1) if quick else (1200, 21600, 20, 5)
+    rows = []
+    for p in (7,) if quick else (7, 13):
+        code = regular_code(p, short)
+        runs = [("baseline", code, False, 32 if on_cpu else 512)]
+        runs += [("xla", code, False, 64 if on_cpu else 2048)]
+        if on_cpu:
+            runs += [("native", code, False, 512)]
+            runs += [("native", pasjax.build_code(p, long, 2 / 3), True, 32)]
+        if not quick:
+            runs += [("xla", code, True, runs[1][3])]
+        measured = [measure(*run, iterations, repeats) for run in runs]
+        for row in measured:
+            row["wall_speedup"] = measured[0]["wall_ns"] / row["wall_ns"]
+            row["cpu_speedup"] = measured[0]["cpu_ns"] / row["cpu_ns"]
+            print(
+                ", ".join(
+                    f"{k} {v:.4g}" if isinstance(v, float) else f"{k} {v}"
+                    for k, v in row.items()
+                    if v != ""
+                )
+            )
+        if on_cpu:
+            ratio = measured[3]["wall_ns"] / measured[2]["wall_ns"]
+            print(f"p {p}: native, n = {long} with the demapper against n = {short}: {ratio:.2f}")
+        rows += measured
+    experiment.save_table("kernel_speed", rows)
+
+
+if __name__ == "__main__":
+    main()
