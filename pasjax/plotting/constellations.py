@@ -30,7 +30,7 @@ def nearest_pairs(points: np.ndarray) -> np.ndarray:
 
 def _marker_areas(points: np.ndarray, pmf: np.ndarray, ax: Axes, is_real: bool) -> np.ndarray:
     """In square typographic points: the likeliest point's disc is half the mean spacing."""
-    width, height = ax.bbox.size * 72 / ax.figure.dpi
+    width, height = (72 * pixels / ax.figure.dpi for pixels in (ax.bbox.width, ax.bbox.height))
     spacing = width / len(points) if is_real else min(width, height) / np.sqrt(len(points))
     return min(spacing / 2, 12) ** 2 * pmf / pmf.max()
 

@@ -70,4 +70,5 @@ def mean_log_mixture(offsets: Array, masses: Array, order: int, xp: ModuleType) 
     import jax
 
     # Recomputing a row for its gradient keeps the memory to that of one row.
-    return jax.lax.map(jax.checkpoint(lambda row: _piece(*row, order, xp)), (offsets, masses))
+    one_row = jax.checkpoint(lambda row: _piece(row[0], row[1], order, xp))
+    return jax.lax.map(one_row, (offsets, masses))
