@@ -16,9 +16,13 @@ if TYPE_CHECKING:
     from pasjax.algebra.field import Field as Field
     from pasjax.algebra.fourier import sum_distribution as sum_distribution
     from pasjax.codes.code import Code as Code
+    from pasjax.codes.construction import build_code as build_code
     from pasjax.codes.ensemble import Ensemble as Ensemble
     from pasjax.codes.files import read_code as read_code
     from pasjax.codes.files import write_code as write_code
+    from pasjax.decoding.contract import Decoded as Decoded
+    from pasjax.decoding.contract import PointEvidence as PointEvidence
+    from pasjax.decoding.decoder import Decoder as Decoder
     from pasjax.design.channels import SymbolChannel as SymbolChannel
     from pasjax.design.cqam_problem import cqam_loss as cqam_loss
     from pasjax.design.density_evolution import Threshold as Threshold
@@ -29,13 +33,24 @@ if TYPE_CHECKING:
     from pasjax.design.optimize import optimize_cqam as optimize_cqam
     from pasjax.design.paper_tables import paper_tables as paper_tables
     from pasjax.design.paper_tables import time_sharing_gain as time_sharing_gain
+    from pasjax.links.factories import ask_link as ask_link
+    from pasjax.links.factories import binary_pas_link as binary_pas_link
+    from pasjax.links.factories import bpsk_link as bpsk_link
+    from pasjax.links.factories import cqam_link as cqam_link
+    from pasjax.links.factories import time_sharing_link as time_sharing_link
+    from pasjax.links.link import Link as Link
+    from pasjax.links.stored import load_link as load_link
     from pasjax.modulation.ask import ask_points as ask_points
     from pasjax.modulation.ask import gray_ask as gray_ask
+    from pasjax.modulation.channel import awgn as awgn
     from pasjax.modulation.constellation_file import read_constellation as read_constellation
     from pasjax.modulation.constellation_file import write_constellation as write_constellation
     from pasjax.modulation.cqam import Cqam as Cqam
     from pasjax.modulation.cqam import packed_cqam as packed_cqam
     from pasjax.modulation.cqam import stretched_cqam as stretched_cqam
+    from pasjax.modulation.mapping import demap as demap
+    from pasjax.modulation.mapping import demap_cqam as demap_cqam
+    from pasjax.modulation.mapping import map_cqam as map_cqam
     from pasjax.plotting.constellations import plot_constellation as plot_constellation
     from pasjax.plotting.constellations import plot_optimization as plot_optimization
     from pasjax.plotting.error_rates import plot_error_rates as plot_error_rates

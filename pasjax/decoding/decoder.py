@@ -1,6 +1,7 @@
 """Belief propagation for users: checks the input and picks a kernel."""
 
 import functools
+import math
 import warnings
 from typing import Any
 
@@ -112,6 +113,22 @@ class Decoder:
                 f"log-likelihoods must have the shape (frames, {n}, {q}); got {values.shape}."
             )
         return self._jitted(values, limit)
+
+    def memory_bytes(self, frames: int) -> int:
+        """An upper estimate of the working memory for a batch, evidence and results aside."""
+        return self._kernel.memory_bytes(frames)
+
+    def preferred_batch(self) -> int:
+        """A power of two of frames that keeps a CPU's lanes busy, for a second or so."""
+        q, edges = self._graph.field.q, max(len(self._graph.rows), 1)
+        operations = edges * q * (8 + (q if q % 2 else math.log2(q)))
+        if not isinstance(self._kernel, NativeKernel):
+            frames = max(16, 1e8 / operations)
+        elif self._kernel.frames_per_thread == 1:
+            frames = max(4, 5e8 / operations)
+        else:  # lanes idle while the batch's last frames finish
+            frames = max(64, 1e9 / operations)
+        return min(2 ** int(math.log2(frames)), 4096)
 
     def _checked_points(self, evidence: PointEvidence) -> PointEvidence:
         n, q = self._graph.n, self._graph.field.q

@@ -1,0 +1,91 @@
+"""A link on disk: link.json, code.npz and, for CQAM, constellation.json."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from pasjax.codes.files import write_code
+from pasjax.links.build import assemble
+from pasjax.links.link import Link
+from pasjax.links.settings import check_settings
+from pasjax.modulation.constellation_file import write_constellation
+from pasjax.shaping.choose import matcher_from_dict
+from pasjax.support.cache import digest
+from pasjax.support.files import PathLike, read_text, write_atomically
+
+VERSION = 1
+# Raise it with any change to the frames that a seed draws, or to how they are decoded.
+STATISTICS_VERSION = 1
+_SETTINGS = ("scheme", "iterations", "schedule", "backend", "demapping", "power")
+_MAX_BYTES = 2**24
+
+
+def _document(link: Link) -> dict[str, Any]:
+    described = link.describe()
+    own_parts = ["channel"] * (described["channel"] == "custom")
+    matcher = None
+    if link.matcher and type(link.matcher).__module__.startswith("pasjax."):
+        matcher = link.matcher.to_dict()
+    elif link.matcher:
+        own_parts.append("matcher")
+    return {
+        "version": VERSION,
+        "settings": {name: described[name] for name in _SETTINGS if name in described},
+        "matcher": matcher,
+        "own_parts": own_parts,
+    }
+
+
+def fingerprint(link: Link) -> str:
+    document = _document(link)
+    parts: list[object] = [STATISTICS_VERSION, link.code.fingerprint()]
+    parts += [json.dumps(document[name], sort_keys=True) for name in ("settings", "matcher")]
+    if link.constellation is not None:
+        parts += [link.constellation.radii, link.constellation.phases]
+    if document["own_parts"]:  # a user's function is known only by the program that it traces to
+        keys = jax.random.split(jax.random.key(0, impl="threefry2x32"), 2)
+        parts.append(jax.jit(link.__call__).lower(keys, jnp.float32(0)).as_text())
+    return digest(*parts)
+
+
+def save_link(link: Link, folder: PathLike) -> None:
+    write_code(link.code, Path(folder, "code.npz"))
+    if link.constellation is not None:
+        write_constellation(link.constellation, Path(folder, "constellation.json"))
+    write_atomically(Path(folder, "link.json"), json.dumps(_document(link), indent=2) + "\n")
+
+
+def load_link(folder: PathLike, backend: str | None = None) -> Link:
+    """The link that ``Link.save`` wrote, with another decoder ``backend`` if one is given.
+
+    >>> import pasjax, tempfile
+    >>> link = pasjax.ask_link(p=7, n=200, code_rate=0.75)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     link.save(folder)
+    ...     load_link(folder).fingerprint() == link.fingerprint()
+    True
+    """
+    path = Path(folder, "link.json")
+    text = read_text(path, _MAX_BYTES)
+    try:
+        document = json.loads(text)
+        if document["version"] != VERSION:
+            raise ValueError(f"its version is {document['version']!r}, and needs a newer pasjax")
+        if document["own_parts"]:
+            raise ValueError(
+                f"the link had its user's own {' and '.join(document['own_parts'])}, which a file "
+                "cannot hold; build it again in Python"
+            )
+        stored = {name: document["settings"].get(name) for name in _SETTINGS}
+        matcher = None if document["matcher"] is None else matcher_from_dict(document["matcher"])
+    except (KeyError, TypeError, AttributeError, RecursionError) as error:
+        raise ValueError(f"{path} is not a stored link: {error!r}.") from None
+    except ValueError as error:
+        raise ValueError(f"{path}: {str(error).rstrip('.')}.") from None
+    if stored["scheme"] == "cqam":
+        stored["constellation"] = Path(folder, "constellation.json")
+    stored |= {"code": Path(folder, "code.npz"), "backend": backend or stored["backend"]}
+    return assemble(check_settings(**stored), matcher)
