@@ -52,6 +52,13 @@ def regular_code(q, n, row_degree):
     return code_with_rows(q, n, columns.reshape(-1, row_degree))
 
 
+def array_code(q, prime, row_degree):
+    """Three rows of circulants, shifted by i * j. It has no 4-cycles, which can trap a frame."""
+    i, offset, j = np.ogrid[:3, :prime, :row_degree]
+    rows = (j * prime + (offset + i * j) % prime).reshape(-1, row_degree)
+    return code_with_rows(q, prime * row_degree, rows)
+
+
 def random_words(code, frames, random):
     return np.asarray(code.encode(random.integers(0, code.q, (frames, code.k))))
 

@@ -11,7 +11,7 @@ from tests.decoding import cases
 from tests.decoding.reference import syndromes
 
 Q, FRAMES, WATERFALL_DB = 7, 256, 14.5
-CODE = cases.regular_code(Q, 252, 9)
+CODE = cases.array_code(Q, 29, 9)  # of odd length, so the last symbol is punctured
 # The words do use the last shells, so the checks and the demapper disagree.
 CONTRADICTING_PRIOR = np.float32([0, 0, 0, 0, -200, -np.inf, -np.inf])
 
@@ -83,7 +83,7 @@ def test_posteriors_are_calibrated(decode):
 
 
 @pytest.mark.parametrize("snr_db", [-20.0, 0.0, 20.0, 40.0, 60.0])
-def test_no_nan_at_any_snr_even_on_impossible_shells(decode, snr_db):
+def test_no_nan_at_any_snr_even_with_impossible_shells(decode, snr_db):
     words, evidence = frames_at(snr_db)
     result = decode(CODE, evidence, 6)
     assert_well_formed(CODE, result)
