@@ -71,7 +71,8 @@ class Twin(NamedTuple):
         target = native_target() if native else None
         if target is None:
             return portable()
-        settings = np.int32([_KINDS.index(self.kind), self.alphabet, self.padding, *self.blocks])
+        kind = _KINDS.index(self.kind)
+        settings = np.array([kind, self.alphabet, self.padding, *self.blocks], np.int32)
         tables = *self.tables, *[np.zeros(0, np.uint32)] * (_TABLES - len(self.tables))
         result = jax.ShapeDtypeStruct(shape, jnp.int32)
         call = jax.ffi.ffi_call(target, result, vmap_method="sequential")

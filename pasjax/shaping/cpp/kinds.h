@@ -79,6 +79,7 @@ class Sphere {
   Sphere(const Tables& tables, const Messages& messages) : tables_(tables), window_(messages) {
     const Words keys = window_.offset + ((Words)messages.is_full & kFullBlock);
     Words shift{};
+#pragma GCC unroll 1
     for (int lane = 0; lane < kWidth; ++lane) {
       const Root root = find_root(tables, 0, keys[lane]);
       window_.offset[lane] -= root.step.start;
@@ -178,7 +179,7 @@ class Uniform {
   static constexpr uint32_t kMaxLimbs = 128;
 
   Uniform(const Tables& tables, const Messages& messages) : tables_(tables) {
-    for (uint32_t limb = 0; limb < tables.words; ++limb) limbs_[limb] = messages.word(Words{} + limb);
+    for (uint32_t i = 0; i < tables.words; ++i) limbs_[i] = messages.word(Words{} + i);
   }
 
   Words next() {

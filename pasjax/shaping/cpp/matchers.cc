@@ -1,6 +1,6 @@
 // The matchers' entry point: hands a batch's blocks to XLA's threads and to vector lanes.
+#include <memory>
 #include <optional>
-#include <vector>
 
 #include "kinds.h"
 #include "xla/ffi/api/ffi.h"
@@ -35,7 +35,6 @@ struct Batch : Settings {
 // Groups of lanes advance together, so that they share the rows of a table while those are cached.
 template <typename Matcher, int kGroups = 1>
 void send(const Batch& batch, int64_t frame, int64_t end_frame) {
-  constexpr int kTile = 32;
   const uint32_t size = batch.tables.words;
   int64_t block = 0;
   while (frame < end_frame) {
@@ -47,6 +46,7 @@ void send(const Batch& batch, int64_t frame, int64_t end_frame) {
       // Spare lanes repeat the first block, and store nothing.
       Messages messages{batch.payload + (frame * batch.blocks() + block) * size, Words{},
                         Flags{} - (block < batch.full)};
+#pragma GCC unroll 1
       for (int lane = 0; lane < kWidth && frame < end_frame; ++lane) {
         messages.first[lane] = lane * size;
         messages.is_full[lane] = -(block < batch.full);
@@ -56,40 +56,38 @@ void send(const Batch& batch, int64_t frame, int64_t end_frame) {
       }
       matchers[groups].emplace(batch.tables, messages);
     }
-    for (int done = 0; done < batch.steps; done += kTile) {
-      const int steps = least(kTile, batch.steps - done);
+    for (int done = 0; done < batch.steps; done += kWidth) {
+      const int steps = least(kWidth, batch.steps - done);
       for (int group = 0; group < groups; ++group) {
-        Words tile[kTile];
+        Words tile[kWidth] = {};
+#pragma GCC unroll 1
         for (int i = 0; i < steps; ++i) tile[i] = matchers[group]->next();
-        for (int lane = 0; lane < kWidth; ++lane) {
-          const int count = least(steps, lengths[group][lane] - done);
-          for (int i = 0; i < count; ++i) symbols[group][lane][done + i] = tile[i][lane];
-        }
+        store_tile(tile, symbols[group], lengths[group], done);
       }
     }
   }
 }
 
-template <typename Matcher>
 void count_errors(const Batch& batch, int64_t first_frame, int64_t end_frame) {
+  using Inverse = decltype(&Sphere::invert);
+  constexpr Inverse inverses[] = {ConstantComposition::invert, Sphere::invert, Uniform::invert};
   const int64_t length = batch.length(), size = batch.tables.words;
-  std::vector<int32_t> symbols;
-  std::vector<Step> path;
-  std::vector<uint32_t> words;
+  const std::unique_ptr<int32_t[]> symbols(new int32_t[batch.steps]);
+  const std::unique_ptr<Step[]> path(new Step[batch.steps + 1]);
+  const std::unique_ptr<uint32_t[]> words(new uint32_t[size]);
   for (int64_t frame = first_frame; frame < end_frame; ++frame) {
     const int32_t *sent = batch.sent + frame * length, *received = batch.received + frame * length;
     batch.result[frame] = 0;
     if (std::equal(sent, sent + length, received)) continue;
-    path.resize(batch.steps + 1);
     for (int64_t block = 0; block < batch.blocks(); ++block) {
       const int64_t start = batch.start(block), end = batch.start(block + 1);
       if (std::equal(sent + start, sent + end, received + start)) continue;
-      symbols.assign(batch.steps, batch.padding);
+      std::fill_n(symbols.get(), batch.steps, batch.padding);
       for (int64_t i = start; i < end; ++i) {
         symbols[i - start] = std::clamp(received[i], 0, batch.alphabet - 1);
       }
-      words.assign(size, 0);
-      Matcher::invert(batch.tables, symbols.data(), block < batch.full, path.data(), words.data());
+      std::fill_n(words.get(), size, 0);
+      inverses[batch.kind](batch.tables, &symbols[0], block < batch.full, &path[0], &words[0]);
       const uint32_t* message = batch.payload + (frame * batch.blocks() + block) * size;
       const uint32_t* masks = batch.masks + block * size;
       for (int64_t i = 0; i < size; ++i) {
@@ -103,9 +101,7 @@ void run(const Batch& batch, int64_t first_frame, int64_t end_frame) {
   using Job = void (*)(const Batch&, int64_t, int64_t);
   constexpr Job senders[] = {send<ConstantComposition>, send<Sphere, 16>, send<Uniform>,
                              send<Draws>};
-  constexpr Job counters[] = {count_errors<ConstantComposition>, count_errors<Sphere>,
-                              count_errors<Uniform>};
-  (batch.sent ? counters : senders)[batch.kind](batch, first_frame, end_frame);
+  (batch.sent ? count_errors : senders[batch.kind])(batch, first_frame, end_frame);
 }
 
 // The arguments: settings, three tables and the payload; to count errors, also the symbols sent,

@@ -2,6 +2,7 @@
 #pragma once
 #include <cstdint>
 #include <cstring>
+#include <utility>
 
 #if defined(__AVX512F__)
 constexpr int kWidth = 16;
@@ -29,10 +30,48 @@ inline bool any(Flags flags) {
   return joined;
 }
 
+// Plain loads, which are no slower than the processor's own gather.
 inline Words gather(const uint32_t* table, Words places) {
   Words values{};
   for (int lane = 0; lane < kWidth; ++lane) values[lane] = table[places[lane]];
   return values;
+}
+
+// Lanes from kFrom on, taken from the two vectors in turn.
+template <int kFrom, int... kLane>
+inline Words interleave(Words first, Words second, std::integer_sequence<int, kLane...>) {
+#if defined(__clang__)
+  return __builtin_shufflevector(first, second, (kFrom + kLane / 2 + kLane % 2 * kWidth)...);
+#else
+  return __builtin_shuffle(first, second, Flags{(kFrom + kLane / 2 + kLane % 2 * kWidth)...});
+#endif
+}
+
+// Transposes kWidth vectors.
+inline void transpose(Words* square) {
+  constexpr auto kLanes = std::make_integer_sequence<int, kWidth>();
+  for (int round = 1; round < kWidth; round *= 2) {
+    Words mixed[kWidth];
+    for (int i = 0; i < kWidth / 2; ++i) {
+      mixed[2 * i] = interleave<0>(square[i], square[i + kWidth / 2], kLanes);
+      mixed[2 * i + 1] = interleave<kWidth / 2>(square[i], square[i + kWidth / 2], kLanes);
+    }
+    for (int i = 0; i < kWidth; ++i) square[i] = mixed[i];
+  }
+}
+
+// Stores positions `done` onward, one a vector, in each lane's row as far as that row goes.
+__attribute__((noinline)) inline void store_tile(Words* tile, int32_t* const* rows,
+                                                 const int32_t* lengths, int done) {
+  transpose(tile);
+  for (int lane = 0; lane < kWidth; ++lane) {
+    const int left = lengths[lane] - done;
+    if (left >= kWidth) {
+      std::memcpy(rows[lane] + done, tile + lane, sizeof *tile);
+    } else {
+      for (int i = 0; i < left; ++i) rows[lane][done + i] = tile[lane][i];
+    }
+  }
 }
 
 // The messages of one block a lane: a lane's words start at words[first].
@@ -76,7 +115,7 @@ struct Step {
 };
 
 // Climbs from `offset` in the last interval to the message, whose words start as zeros.
-inline void write_message(const Step* path, int steps, uint32_t offset, uint32_t* words) {
+__attribute__((noinline)) inline void write_message(const Step* path, int steps, uint32_t offset, uint32_t* words) {
   uint32_t place = kWindowBits;
   for (int step = 0; step < steps; ++step) place += path[step].count;
   const auto write = [&](uint32_t count) {
