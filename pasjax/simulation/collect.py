@@ -72,7 +72,7 @@ class _Collection:
         timed_out = self.seconds_left() <= 0 and point.tally.frames > self._first_frame
         self.point = dataclasses.replace(
             point,
-            seconds=self._earlier_seconds + time.monotonic() - self._began,
+            seconds=round(self._earlier_seconds + time.monotonic() - self._began, 6),
             stopped_by=self._budget.met_by(point.tally) or ("max_seconds" if timed_out else ""),
         )
 

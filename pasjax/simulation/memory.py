@@ -12,6 +12,7 @@ from pasjax.links.base import Simulable
 # Two batches run at once, so that the serial part of one overlaps the decoding of the other.
 BATCHES_IN_FLIGHT = 2
 _USABLE_SHARE = 0.6
+_FULL_LANES = 64
 # Enough messages to fill any accelerator; more would only make a batch take longer.
 _ACCELERATOR_MESSAGES = 2**27
 _ACCELERATOR_FRAMES = 2**16
@@ -54,7 +55,10 @@ def frames_per_device(
     if batch is not None:
         wanted = -(-batch // len(devices))
     elif on_cpu:
-        wanted = link.preferred_batch()
+        # The other batch fills the cores that one leaves idle, so a quarter is as fast, and gives
+        # rows and obeys stop rules sooner.
+        alone = link.preferred_batch()
+        wanted = max(alone // 4, min(alone, _FULL_LANES))
     else:
         about = link.describe()
         filling = _ACCELERATOR_MESSAGES // max(about["edges"] * about["q"], 1)

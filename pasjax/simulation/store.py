@@ -183,7 +183,7 @@ class LinkStore:
             "seed": point.seed,
             "frame_range": [0, counts.pop("frames")],
             **counts,
-            "seconds": round(point.seconds, 4),
+            "seconds": point.seconds,
             "stopped_by": point.stopped_by,
             "failed": point.failed[known_failures:],
         }

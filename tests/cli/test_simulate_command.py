@@ -110,7 +110,7 @@ def test_a_label_is_no_formula_in_a_spreadsheet(tmp_path):
         ("simulate --n 601", "even"),
         ("simulate --n 1e12", "n must"),
         ("simulate --code-rate 0.4", "code_rate must"),
-        ("simulate --rate 5", "rate must"),
+        ("simulate --rate 5", "cannot be reached"),
         ("simulate --snr nan", "finite"),
         ("simulate --max-frames 0", "max_frames must"),
         ("simulate --workers 2 --scheduler tcp://127.0.0.1:1", "not both"),

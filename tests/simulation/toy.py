@@ -70,7 +70,7 @@ class ToyLink:
         return self.frame_bytes * frames
 
     def preferred_batch(self):
-        return 512
+        return 2048
 
 
 def counts(curve):
