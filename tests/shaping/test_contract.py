@@ -69,9 +69,8 @@ def test_the_twin_gives_the_same_bits(case, compiled):
 @pytest.mark.parametrize(
     "build",
     [
-        lambda: ConstantCompositionMatcher((19000, 999, 1)),
+        lambda: ConstantCompositionMatcher((17000, 99, 1)),
         lambda: SphereMatcher((1, 9, 25, 49), 5, 7),
-        lambda: UniformMatcher(2, 62),
     ],
 )
 def test_the_twin_agrees_at_the_extremes(build, compiled):

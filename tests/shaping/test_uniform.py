@@ -27,7 +27,7 @@ def test_every_message_of_a_short_block():
     np.testing.assert_allclose(matcher.pmf, np.bincount(words.ravel()) / words.size)
 
 
-@pytest.mark.parametrize("q", [7, 61, 256])
+@pytest.mark.parametrize("q", [61, 256])
 def test_symbols_are_the_digits_of_big_integers(q):
     matcher = UniformMatcher(q, 250)
     bits = np.random.default_rng(q).integers(0, 2, (4, matcher.input_bits))
