@@ -2,8 +2,8 @@
 
 Columns and rows come in groups of one circulant's size. Each half of the codeword ends on a
 group's edge, so that the two symbols of a CQAM point lie at one position of their groups; a first
-group is shortened to fit. The last rows and columns form one open accumulator chain. The rows
-that are left over come first, and each fixes one column before the accumulator's.
+group is shortened to fit. The last rows and columns form one open accumulator chain. The outer
+checks and the rows that are left over come first, and each fixes one column before the accumulator's.
 """
 
 from pathlib import Path
@@ -63,55 +63,70 @@ def _grid(n: int, m: int) -> _Grid:
 
 
 def _place_edges(
-    field: Field, grid: _Grid, m: int, sections: Sections, seed: int, most_walks: int
+    field: Field, grid: _Grid, chain: int, outer: int, sections: Sections, seed: int, walks: int
 ) -> list[Edge]:
+    """``chain`` and ``outer`` count the groups of the accumulator's rows and of the outer ones."""
     (groups, size), checks = grid.columns.shape, len(grid.rows)
-    chain = m // size
-    leftover, first_parity = checks - chain, groups - chain
+    first_check, first_parity = checks - chain, groups - chain
     sizes = (grid.columns[:first_parity] >= 0).sum(axis=1)
-    degrees = fit_degrees(assign_degrees(sections, sizes), sizes, m, chain)
+    degrees = fit_degrees(assign_degrees(sections, sizes), sizes, chain * size, chain)
     degrees = np.concatenate([degrees, np.full(chain, 2)])
     partners = np.roll(np.arange(groups), groups // 2) if grid.halves else np.full(groups, -1)
+    is_inner = np.arange(checks) >= first_check
+    is_outer = ~is_inner & (np.arange(checks) >= first_check - outer)
     random = np.random.default_rng(seed)
-    graph = Placement(field, size, checks, degrees, partners, min(3 * m, most_walks), random)
+    graph = Placement(field, size, degrees, partners, is_outer, walks, random)
+
+    def spread(column: int, allowed: np.ndarray) -> None:
+        graph.place(
+            column, graph.check_degrees <= graph.check_degrees[allowed].mean() + 0.3, allowed
+        )
 
     for step in range(chain):
-        graph.add(leftover + step, first_parity + step, 0)
+        graph.add(first_check + step, first_parity + step, 0)
         if step + 1 < chain:
-            graph.add(leftover + step + 1, first_parity + step, 0)
+            graph.add(first_check + step + 1, first_parity + step, 0)
     if size > 1:
-        graph.add(leftover, groups - 1, size - 1)
-    if leftover:
-        graph.add(0, first_parity - 1, 0)
+        graph.add(first_check, groups - 1, size - 1)
+    first_fixed = first_parity - first_check
+    for check in range(first_check):
+        graph.add(check, first_fixed + check, 0)
 
-    whole = np.arange(checks) >= leftover
     order = random.permutation(first_parity)
-    for column in order[np.argsort(degrees[order], kind="stable")]:
-        for _ in range(degrees[column]):
-            lightest = graph.check_degrees <= graph.check_degrees[whole].mean() + 0.3
-            graph.place(column, lightest, whole)
-    if leftover:
-        others = order[order != first_parity - 1]
-        degree = round(graph.check_degrees[whole].mean())
-        for column in others[np.argsort(degrees[others], kind="stable")][: degree - 1]:
-            graph.place(column, ~whole, ~whole)
+    order = order[np.argsort(degrees[order], kind="stable")]
+    for column in np.repeat(order, degrees[order]):
+        spread(column, is_inner)
+    free = order[order < first_fixed]
+    if first_check > outer:
+        for column in free[: round(graph.check_degrees[is_inner].mean()) - 1]:
+            spread(column, ~is_inner & ~is_outer)
+    if outer:
+        for column in free[degrees[free] == 2]:
+            spread(column, is_outer)
     return [edge for edges in graph.edges_of for edge in edges]
 
 
 def construct(
-    q: int, n: int, k: int, sections: Sections, seed: int, most_walks: int = _MOST_WALKS
+    q: int,
+    n: int,
+    k: int,
+    sections: Sections,
+    outer_checks: int,
+    seed: int,
+    most_walks: int = _MOST_WALKS,
 ) -> Code:
     """``build_code`` on checked arguments, with no cache."""
     field, m = Field(q), n - k
     grid = _grid(n, m)
     size = grid.rows.shape[1]
-    check, column, shift, coefficient = np.array(
-        _place_edges(field, grid, m, sections, seed, most_walks)
-    ).T
+    outer = -(-outer_checks // size)
+    chain = m // size - outer
+    edges = _place_edges(field, grid, chain, outer, sections, seed, min(3 * m, most_walks))
+    check, column, shift, coefficient = np.array(edges).T
     rows = grid.rows[check]
     columns = grid.columns[column[:, None], (np.arange(size) + shift[:, None]) % size]
     # Without this entry the accumulator is a chain, not a ring, and always has full rank.
-    closes_ring = (rows == m % size) & (columns == n - 1) & (size > 1)
+    closes_ring = (rows == m - chain * size) & (columns == n - 1) & (size > 1)
     kept = (rows >= 0) & (columns >= 0) & ~closes_ring
     coefficients = np.broadcast_to(coefficient[:, None], rows.shape)
     return Code.from_edges(field, (m, n), rows[kept], columns[kept], coefficients[kept])
@@ -134,7 +149,13 @@ def information_length(n: int, code_rate: float) -> int:
 
 
 def build_code(
-    q: int, n: int, code_rate: float, degrees: Degrees | None = None, seed: int = 0
+    q: int,
+    n: int,
+    code_rate: float,
+    degrees: Degrees | None = None,
+    seed: int = 0,
+    *,
+    outer_checks: int = 0,
 ) -> Code:
     """Construct an irregular repeat-accumulate LDPC code, with its parity symbols last.
 
@@ -148,6 +169,10 @@ def build_code(
             ``(size, {degree: share})`` for consecutive sections. Degrees above 3 are lowered
             where they would force 4-cycles. The default depends on q, n and the rate.
         seed: picks among equally good edges.
+        outer_checks: this many of the rows, rounded up to whole circulants and at most a quarter
+            of all, have a very high degree: between them they give each information column of
+            degree 2 a third edge. They say nothing until a frame is nearly decoded, and then clear
+            the few errors that would be an error floor.
 
     >>> code = build_code(q=7, n=200, code_rate=0.75, degrees={2: 0.2, 3: 0.8})
     >>> code.k, code.girth
@@ -155,13 +180,14 @@ def build_code(
     """
     field, k = Field(q), information_length(n, code_rate)
     q, n, seed = field.q, int(n), check_integer("seed", seed, 0, 2**32 - 1)
+    outer_checks = check_integer("outer_checks", outer_checks, 0, min(k, n - k) // 4)
     sections = check_degrees(default_degrees(q, n, k / n) if degrees is None else degrees)
 
     def entries() -> dict[str, np.ndarray]:
-        code = construct(q, n, k, sections, seed)
+        code = construct(q, n, k, sections, outer_checks, seed)
         return {"rows": code.rows, "columns": code.columns, "coefficients": code.coefficients}
 
-    stored = cached_arrays("codes", (q, n, k, sections, seed), _SOURCES, entries)
+    stored = cached_arrays("codes", (q, n, k, sections, outer_checks, seed), _SOURCES, entries)
     return Code.from_edges(
         field, (n - k, n), stored["rows"], stored["columns"], stored["coefficients"]
     )

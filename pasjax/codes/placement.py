@@ -62,6 +62,7 @@ class Placement:
     Args:
         degrees: the degree that each column will have.
         partners: the column that shares each column's channel use, or -1.
+        outer: ``[checks]``, true for a check of so high a degree that walks end there.
         walks: about how many walks to follow for each edge.
     """
 
@@ -69,12 +70,13 @@ class Placement:
         self,
         field: Field,
         size: int,
-        checks: int,
         degrees: np.ndarray,
         partners: np.ndarray,
+        outer: np.ndarray,
         walks: int,
         random: np.random.Generator,
     ) -> None:
+        checks, self._outer = outer.size, outer
         self.edges_of: list[list[Edge]] = [[] for _ in degrees]
         self.check_degrees = np.zeros(checks, int)
         self._field, self._size, self._partners = field, size, partners
@@ -133,6 +135,8 @@ class Placement:
                 yield edge, self._harm[column] * self._harm[partner] * _HARM_PER_EXTRA_EDGE
 
     def _add_step(self, start: Edge, end: Edge, harm: float) -> None:
+        if self._outer[start.check]:
+            return
         field, slot = self._field, self._step_count[start.check]
         if slot == self._steps.shape[1]:
             self._steps = np.pad(self._steps, ((0, 0), (0, 4), (0, 0)))

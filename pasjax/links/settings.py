@@ -53,6 +53,7 @@ class Settings:
     constellation: Any = None
     code: Any = None
     code_format: str | None = None
+    polynomial: int | None = None
     order: int | None = None
     matcher: str | Matcher = "ccdm"
     iterations: int = 100
@@ -86,19 +87,21 @@ def _with_checked_values(s: Settings) -> Settings:
     check_stretch(**stretch)
     if stretch and s.constellation is not None:
         raise ValueError(f"give either constellation or {', '.join(stretch)}, not both.")
-    if s.code_format is not None and s.code is None:
-        raise ValueError("code_format describes a code file, but no code was given.")
+    for name in ("code_format", "polynomial"):
+        if getattr(s, name) is not None and not isinstance(s.code, str | os.PathLike):
+            raise ValueError(f"{name} describes a code file, but none was given.")
     if s.order is not None and check_integer("order", s.order, 4, 256) not in ASK_ORDERS:
         raise ValueError(f"order must be a power of two from 4 to 256; got {s.order}.")
     if s.channel is not None and not callable(s.channel):
         raise ValueError(f"channel must be a function; got {s.channel!r}.")
     iterations, schedule, backend = check_decoder_settings(s.iterations, s.schedule, s.backend)
+    shortest = MIN_LENGTH if s.code is None else 2
     is_built = isinstance(s.matcher, Matcher)
     return replace(
         s,
         p=None if s.p is None else check_odd_prime(s.p),
         q=None if s.q is None else Field(s.q).q,
-        n=None if s.n is None else check_integer("n", s.n, 2 if s.code else MIN_LENGTH, MAX_LENGTH),
+        n=None if s.n is None else check_integer("n", s.n, shortest, MAX_LENGTH),
         rate=None if s.rate is None else check_number("rate", s.rate, 0.01, 8),
         code_rate=None if s.code_rate is None else check_number("code_rate", s.code_rate),
         matcher=s.matcher if is_built else check_choice("matcher", s.matcher, MATCHERS),
@@ -125,7 +128,7 @@ def _with_files(s: Settings) -> Settings:
     p = s.p if constellation is None else constellation.p
     q = s.q or {"bpsk": None, "binary-pas": 2}.get(s.scheme, p)
     if isinstance(code, str | os.PathLike):
-        code = read_code(code, s.code_format, q)
+        code = read_code(code, s.code_format, q, s.polynomial)
     elif code is not None and not isinstance(code, Code):
         code = Code(code, q or (2 if s.scheme == "bpsk" else DEFAULT_PRIME))
     return replace(s, p=p, constellation=constellation, code=code)

@@ -25,29 +25,23 @@ _MAX_BYTES = 2**24
 
 def _document(link: Link) -> dict[str, Any]:
     described = link.describe()
-    own_parts = ["channel"] * (described["channel"] == "custom")
-    matcher = None
-    if link.matcher and type(link.matcher).__module__.startswith("pasjax."):
-        matcher = link.matcher.to_dict()
-    elif link.matcher:
-        own_parts.append("matcher")
     return {
         "version": VERSION,
         "settings": {name: described[name] for name in _SETTINGS if name in described},
-        "matcher": matcher,
-        "own_parts": own_parts,
+        "matcher": link.matcher.to_dict() if link.matcher else None,
+        "channel": described["channel"],
     }
 
 
 def fingerprint(link: Link) -> str:
-    document = _document(link)
-    parts: list[object] = [STATISTICS_VERSION, link.code.fingerprint()]
-    parts += [json.dumps(document[name], sort_keys=True) for name in ("settings", "matcher")]
+    document = {name: value for name, value in _document(link).items() if name != "version"}
+    parts = [STATISTICS_VERSION, link.code.fingerprint(), json.dumps(document, sort_keys=True)]
     if link.constellation is not None:
         parts += [link.constellation.radii, link.constellation.phases]
-    if document["own_parts"]:  # a user's function is known only by the program that it traces to
-        keys = jax.random.split(jax.random.key(0, impl="threefry2x32"), 2)
-        parts.append(jax.jit(link.__call__).lower(keys, jnp.float32(0)).as_text())
+    if document["channel"] != "awgn":  # a user's function is known by the program it traces to
+        keys = jax.random.split(jax.random.key(0, impl="threefry2x32"), 1)
+        signal = jax.eval_shape(link.transmit, keys)[1]
+        parts.append(jax.jit(link._pass_channel).lower(keys, signal, jnp.float32(0)).as_text())
     return digest(*parts)
 
 
@@ -74,11 +68,8 @@ def load_link(folder: PathLike, backend: str | None = None) -> Link:
         document = json.loads(text)
         if document["version"] != VERSION:
             raise ValueError(f"its version is {document['version']!r}, and needs a newer pasjax")
-        if document["own_parts"]:
-            raise ValueError(
-                f"the link had its user's own {' and '.join(document['own_parts'])}, which a file "
-                "cannot hold; build it again in Python"
-            )
+        if document["channel"] != "awgn":
+            raise ValueError("a file cannot hold the user's own channel; build the link in Python")
         stored = {name: document["settings"].get(name) for name in _SETTINGS}
         matcher = None if document["matcher"] is None else matcher_from_dict(document["matcher"])
     except (KeyError, TypeError, AttributeError, RecursionError) as error:

@@ -77,7 +77,7 @@ def demap_cqam(constellation: Cqam, received: ArrayLike, noise_variance: ArrayLi
 def demap_bits(
     points: np.ndarray, bits: np.ndarray, pmf: np.ndarray, received: jax.Array, variance: jax.Array
 ) -> jax.Array:
-    """log P(bit = 1 | y) − log P(bit = 0 | y), ``[..., m, samples]``, for labels ``[points, m]``."""
+    """log P(1 | y) − log P(0 | y), ``[..., m, samples]``, for the labels ``[points, m]``."""
     # Points one by one, so that all the arithmetic runs along the samples.
     exponents = [
         demap([x], [w], received, variance)[..., 0] for x, w in zip(points, pmf, strict=True)
