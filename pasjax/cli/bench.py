@@ -7,7 +7,7 @@ from pasjax.cli.flags import Text, flag
 
 # The default point lies this far above the normal approximation at FER 0.01: near the waterfall
 # of a good code of any length, and the same on every machine.
-_CODE_GAP_DB = 0.55
+_CODE_GAP_DB = 0.7
 
 
 def _markdown(report: dict[str, Any]) -> str:

@@ -4,6 +4,7 @@ import dataclasses
 import difflib
 import itertools
 import math
+import re
 import tomllib
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -88,7 +89,8 @@ def _override(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[s
 
 def _read(path: Path) -> list[dict[str, Any]]:
     """The settings of each [[curve]] table over those at the top, or the top's alone."""
-    text = read_text(path, _MAX_BYTES)
+    # Text copied from a web page has no-break spaces; those in quotes stay.
+    text = re.sub("""(".*?"|'.*?')|\xa0""", lambda m: m[1] or " ", read_text(path, _MAX_BYTES))
     try:
         top = tomllib.loads(text)
     except (ValueError, RecursionError) as error:

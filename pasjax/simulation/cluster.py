@@ -21,12 +21,15 @@ from typing import Any, cast
 import jax
 
 from pasjax.links.base import Simulable
-from pasjax.simulation.runner import Job, Runner
+from pasjax.simulation.memory import BATCHES_IN_FLIGHT
+from pasjax.simulation.runner import Executor, Job, Runner
 from pasjax.simulation.tally import Segment
 
 try:
     import cloudpickle
     import distributed
+    from distributed.client import ClosedClientError
+    from distributed.comm import CommClosedError
 except ImportError:
     raise ValueError("workers and clusters need Dask: pip install 'pasjax[dask]'") from None
 
@@ -68,13 +71,17 @@ def _run_job(plugin: str, job: Job | None) -> Segment | int:
     return runner.batch if job is None else runner.run(job)
 
 
-class _OwnCores(distributed.WorkerPlugin):
-    """Pins a local worker before JAX starts, so that XLA sizes its threads to these cores."""
+class _LocalWorker(distributed.WorkerPlugin):
+    """Leaves Ctrl-C to the parent, and takes its cores before XLA sizes its threads to them."""
 
     def __init__(self, cores: list[int], workers: int) -> None:
         self._cores, self._workers = cores, workers
 
     def setup(self, worker: Any) -> None:
+        with contextlib.suppress(AttributeError, OSError):  # Windows has no sessions
+            os.setsid()
+        if not self._cores:
+            return
         own = self._cores[worker.name % len(self._cores) :: self._workers]
         for thread in os.listdir("/proc/self/task"):
             with contextlib.suppress(OSError):  # the thread may have ended
@@ -117,8 +124,7 @@ def _local_client(workers: int) -> Iterator[Any]:
         ) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
-        if cores and not gpus:
-            client.register_plugin(_OwnCores(cores, workers))
+        client.register_plugin(_LocalWorker([] if gpus else cores, workers))
         yield client
 
 
@@ -143,7 +149,7 @@ def connect(workers: int | None, client: Any) -> Iterator[Any]:
         )
 
 
-class DaskExecutor:
+class _DaskExecutor:
     def __init__(
         self, client: Any, link: Simulable, batch: int | None, most_frames: int | None
     ) -> None:
@@ -165,10 +171,12 @@ class DaskExecutor:
         return self._batch
 
     def slots(self) -> int:
-        """Two jobs a thread: the second hides the round trip to the scheduler."""
+        """Two jobs for each batch that can run: the second hides the round trip to the scheduler."""
         now = time.monotonic()
         if now - self._counted_at > 1:
-            self._threads, self._counted_at = sum(self._client.nthreads().values()), now
+            threads = self._client.nthreads().values()
+            self._threads = sum(min(count, BATCHES_IN_FLIGHT) for count in threads)
+            self._counted_at = now
             if self._threads:
                 self._seen_at = now
             elif now - self._seen_at > _PATIENCE_SECONDS:
@@ -201,8 +209,6 @@ class DaskExecutor:
                 ) from None
             self._submit(job, resubmissions + 1)
             return None
-        except concurrent.futures.CancelledError:
-            raise OSError("the Dask scheduler is gone, or has cancelled the work.") from None
 
     def abandon(self) -> None:
         futures, self._jobs = [future for future, _, _ in self._jobs.values()], {}
@@ -210,7 +216,18 @@ class DaskExecutor:
             self._client.cancel(futures)
 
     def close(self) -> None:
-        with contextlib.suppress(OSError):
+        with contextlib.suppress(Exception):  # a dying cluster must not hide why the run ended
             self.abandon()
             if self._client.status == "running":
                 self._client.unregister_worker_plugin(self._name)
+
+
+@contextlib.contextmanager
+def dask_executor(
+    client: Any, link: Simulable, batch: int | None, most_frames: int | None
+) -> Iterator[Executor]:
+    try:
+        with contextlib.closing(_DaskExecutor(client, link, batch, most_frames)) as executor:
+            yield executor
+    except (CommClosedError, ClosedClientError, concurrent.futures.CancelledError):
+        raise OSError("the Dask scheduler is gone, or has cancelled the work.") from None

@@ -105,8 +105,8 @@ class Curve:
         less capacity) and ``code`` (the rest). In short blocks the matcher's loss is partly
         the finite length's, so ``code`` is then too small.
         """
-        if not self.limits:
-            raise ValueError("this curve has no limits yet; simulate its link once more.")
+        if "matcher_snr_db" not in self.limits:
+            raise ValueError("this curve has no limits; they are found after its first point.")
         capacity = self.link["capacity_snr_db"]
         total = self.snr_at(fer).snr_db - capacity
         finite = normal_approximation_snr_db(self.link["net_rate"], self.link["dimensions"], fer)

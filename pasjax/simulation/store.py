@@ -33,7 +33,10 @@ if TYPE_CHECKING:
 # Also part of the hash: raise it when frames get their keys in another way.
 FORMAT_VERSION = 1
 _FORMAT = "pasjax-results"
-_LINK_NUMBERS = ("k", "source_bits", "dimensions", "net_rate", "capacity_snr_db")
+_LINK_TYPES: dict[str, Any] = {
+    **dict.fromkeys(("k", "source_bits", "dimensions", "net_rate", "capacity_snr_db"), int | float),
+    **dict.fromkeys(("label", "backend"), str),
+}
 
 
 def _read_json(path: Path) -> dict[str, Any]:
@@ -83,7 +86,7 @@ class LinkStore:
             )
         self.link: dict[str, Any] = header.get("link", {})
         if not isinstance(self.link, dict) or not all(
-            isinstance(self.link.get(name), int | float) for name in _LINK_NUMBERS
+            isinstance(self.link.get(name), kind) for name, kind in _LINK_TYPES.items()
         ):
             raise ValueError(f"{folder / 'link.json'} does not describe a link.")
         self.fingerprint = header.get("fingerprint")

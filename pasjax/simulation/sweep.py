@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -82,10 +83,15 @@ class _Sweep:
         return self._points[snr_db]
 
     def find_limits(self) -> None:
-        if not self._limits:
+        if self._limits:
+            return
+        try:
             self._limits = {name: float(value) for name, value in self._link.limits().items()}
-            if self._store:
-                self._store.save_limits(self._limits)
+        except ValueError as error:  # the counts matter more
+            self._limits = {"capacity_snr_db": self._about["capacity_snr_db"]}
+            warnings.warn(f"the constellation's limit is left out: {error}", stacklevel=1)
+        if self._store:
+            self._store.save_limits(self._limits)
 
     def follow_waterfall(self, executor: Executor, budget: Budget, seconds: float | None) -> None:
         def probe(snr_db: float, rules: Budget) -> Point:
@@ -111,11 +117,11 @@ def _open_executor(
         with contextlib.closing(LocalExecutor(link, batch, most_frames)) as local:
             yield local
         return
-    from pasjax.simulation.cluster import DaskExecutor, connect
+    from pasjax.simulation.cluster import connect, dask_executor
 
     with (
         connect(workers, client) as connected,
-        contextlib.closing(DaskExecutor(connected, link, batch, most_frames)) as remote,
+        dask_executor(connected, link, batch, most_frames) as remote,
     ):
         yield remote
 

@@ -91,6 +91,7 @@ def test_curve_tables_override_the_top(plan):
         RUN.encode("utf-8-sig"),
         RUN.replace("\n", "\r\n").encode("utf-16"),
         RUN.encode("cp1253"),
+        RUN.replace(" ", "\xa0"),
         RUN.replace("min_errors", "Min-Errors").replace("gap", "GAP_dB").replace(" = ", "\t=\t"),
     ],
 )

@@ -31,6 +31,7 @@ def test_local_workers_listen_on_loopback_and_own_their_cores(client):
     pids = [os.getpid(), *client.run(os.getpid).values()]
     connections = [c for pid in pids for c in psutil.Process(pid).net_connections()]
     assert {c.laddr.ip for c in connections if c.status == "LISTEN"} == {"127.0.0.1"}
+    assert os.getpgid(0) not in client.run(os.getpgid, 0).values()  # Ctrl-C reaches only us
     if hasattr(os, "sched_getaffinity") and len(os.sched_getaffinity(0)) > 1:
         first, second = client.run(os.sched_getaffinity, 0).values()
         assert first.isdisjoint(second)
@@ -67,6 +68,14 @@ def test_a_scheduler_by_address_and_a_link_that_raises(client):
 
     with pytest.raises(ValueError, match="a fault in the link"):
         pasjax.simulate(Faulty(), snr_db=1, client=client.scheduler.address)
+
+
+def test_losing_the_scheduler_keeps_the_counts(client, tmp_path):
+    with cluster.connect(None, client.scheduler.address) as own:
+        rules = {"snr_db": 1, "max_frames": 10**10, "out": tmp_path}
+        with pytest.raises(OSError, match="scheduler is gone"):
+            pasjax.simulate(LINK, **rules, client=own, progress=lambda row: own.close())
+    assert pasjax.load_curves(tmp_path)[0].frames[0] > 0
 
 
 def test_a_link_that_cannot_travel_is_named(client):

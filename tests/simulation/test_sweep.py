@@ -132,6 +132,18 @@ def test_a_link_that_never_works_has_no_waterfall():
         pasjax.simulate(Broken(n=9))
 
 
+def test_a_limit_that_cannot_be_found_does_not_end_the_run():
+    class Unbounded(ToyLink):
+        def limits(self):
+            raise ValueError("points that coincide")
+
+    with pytest.warns(UserWarning, match="points that coincide"):
+        curve = pasjax.simulate(Unbounded(), snr_db=[1, 12], max_frames=100)
+    assert curve.frames.tolist() == [100, 100]
+    with pytest.raises(ValueError, match="no limits"):
+        curve.gap_breakdown(0.1)
+
+
 def test_ctrl_c_keeps_the_counts(tmp_path):
     def interrupt(row):
         if not row["stopped_by"]:
