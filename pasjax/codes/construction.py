@@ -2,8 +2,8 @@
 
 Columns and rows come in groups of one circulant's size. Each half of the codeword ends on a
 group's edge, so that the two symbols of a CQAM point lie at one position of their groups; a first
-group is shortened to fit. The last rows and columns form one open accumulator chain. The outer
-checks and the rows that are left over come first, and each fixes one column before the accumulator's.
+group is shortened to fit. The last rows and columns form one open accumulator chain. Rows that
+are left over and the outer checks come first, and each fixes one column before the accumulator's.
 """
 
 from pathlib import Path

@@ -3,7 +3,7 @@
 #include <cstdint>
 #include <initializer_list>
 #if defined(__SSE2__)
-#include <xmmintrin.h>
+#include <immintrin.h>
 #endif
 
 #if defined(__AVX512F__)
@@ -24,6 +24,15 @@ INLINE Floats splat(float value) { return value - Floats{}; }
 
 // A NaN in `value` gives `least`.
 INLINE Floats at_least(Floats value, Floats least) { return value > least ? value : least; }
+
+INLINE Floats divide_unless(Ints skipped, Floats value, Floats divisor) {
+#if defined(__AVX512F__)
+  const __mmask16 wanted = _mm512_testn_epi32_mask((__m512i)skipped, (__m512i)skipped);
+  return _mm512_mask_div_ps(value, wanted, value, divisor);
+#else
+  return value / (skipped ? splat(1.0f) : divisor);
+#endif
+}
 
 INLINE Ints lane_numbers() {
   Ints numbers{};

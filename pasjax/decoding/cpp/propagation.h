@@ -27,6 +27,10 @@ constexpr float kLeastBelief = 0x1p-120f;
 // Demapper messages are divided out again, so they need a floor as well.
 constexpr float kDemapperFloor = 0x1p-50f;
 
+constexpr int kGatherLead = 2;
+// Beliefs that fit in this much cache gain nothing from being fetched early.
+constexpr size_t kCachedBytes = size_t{3} << 19;
+
 struct Point {
   Pmf weight[Q];  // [shell][phase]: prior times likelihood
   Pmf to_shell, to_phase;
@@ -38,6 +42,7 @@ struct Sample {
 
 struct Incoming {
   Pmf belief;
+  Floats scale;  // brings the belief's sum to kBeliefSum
   Spectrum spectrum, product_before;
 };
 
@@ -150,8 +155,7 @@ class Propagation {
 
  private:
   INLINE static void divide_out(Pmf& belief, const Pmf& message, Ints is_fresh) {
-    FOR_SYMBOLS(x) belief.of[x] /= is_fresh ? splat(1.0f) : message.of[x];
-    rescale(belief, kBeliefSum);
+    FOR_SYMBOLS(x) belief.of[x] = divide_unless(is_fresh, belief.of[x], message.of[x]);
   }
 
   INLINE static void absorb(Pmf& message, const Pmf& extrinsic, Pmf& stored, Pmf& belief) {
@@ -174,6 +178,8 @@ class Propagation {
     }
     divide_out(from_shell, point.to_shell, fresh);
     divide_out(from_phase, point.to_phase, fresh);
+    rescale(from_shell, kBeliefSum);
+    rescale(from_phase, kBeliefSum);
     FOR_SYMBOLS(shell) {
       Floats sum{};
       FOR_SYMBOLS(phase) {
@@ -188,8 +194,9 @@ class Propagation {
   }
 
   // What the column tells the check about coefficient * symbol, in the row's lanes.
-  INLINE void gather(const Pmf* source, int index, Ints is_fresh, Pmf& belief) const {
+  INLINE void gather(const Pmf* source, int index, Ints is_fresh, Incoming& incoming) const {
     const Edge edge = graph_.edges[index];
+    Pmf belief;
     const uint8_t* symbol_of = graph_.quotient[edge.coefficient];
     FOR_SYMBOLS(t) belief.of[t] = source[edge.column].of[Q == 2 || t == 0 ? t : symbol_of[t]];
     if (edge.steps) {
@@ -197,6 +204,22 @@ class Propagation {
       FOR_SYMBOLS(t) belief.of[t] = reorder(belief.of[t], order);
     }
     divide_out(belief, messages_[index], is_fresh);
+    FOR_SYMBOLS(t) incoming.belief.of[t] = belief.of[t];
+    incoming.scale = kBeliefSum / total(belief);
+  }
+
+  INLINE static void multiply_in(Incoming& incoming, int32_t lanes, Spectrum& running) {
+    Pmf belief;
+    Spectrum spectrum;
+    FOR_SYMBOLS(t) belief.of[t] = incoming.belief.of[t] * incoming.scale;
+    transform(belief, spectrum);
+    if (lanes != kAllLanes) {
+      const Ints present = lanes_of(lanes);
+      FOR_PARTS(j) spectrum.bin[j] = present ? spectrum.bin[j] : neutral_part(j);
+    }
+    FOR_PARTS(j) incoming.spectrum.bin[j] = spectrum.bin[j];
+    FOR_PARTS(j) incoming.product_before.bin[j] = running.bin[j];
+    multiply(running, spectrum, running);
   }
 
   INLINE void scatter(Edge edge, Pmf& belief) {
@@ -217,34 +240,27 @@ class Propagation {
     const int last_edge = graph_.row_starts[graph_.rows] - 1;
     const Ints is_fresh = fresh;
     const Floats floor = splat(graph_.check_floor);
+    const bool prefetches = graph_.columns * sizeof(Pmf) > kCachedBytes;
     const Pmf* source = graph_.flooding ? snapshot_ : beliefs;
     Spectrum running;
     FOR_PARTS(j) running.bin[j] = neutral_part(j);
-    for (int index = first; index < end; ++index) {
-      Incoming& incoming = incoming_[index - first];
-      Pmf belief;
-      Spectrum spectrum;
-      gather(source, index, is_fresh, belief);
-      transform(belief, spectrum);
-      if (graph_.edges[index].lanes != kAllLanes) {
-        const Ints present = lanes_of(graph_.edges[index].lanes);
-        FOR_PARTS(j) spectrum.bin[j] = present ? spectrum.bin[j] : neutral_part(j);
-      }
-      FOR_SYMBOLS(t) incoming.belief.of[t] = belief.of[t];
-      FOR_PARTS(j) incoming.spectrum.bin[j] = spectrum.bin[j];
-      FOR_PARTS(j) incoming.product_before.bin[j] = running.bin[j];
-      multiply(running, spectrum, running);
+    // Gathering runs ahead, so that its loads and divisions overlap the transforms.
+    for (int next = first; next < end + kGatherLead; ++next) {
+      if (next < end) gather(source, next, is_fresh, incoming_[next - first]);
+      const int index = next - kGatherLead;
+      if (index >= first) multiply_in(incoming_[index - first], graph_.edges[index].lanes, running);
     }
     if (graph_.flooding) {
       for (int index = first; index < end; ++index) {
-        gather(beliefs, index, is_fresh, incoming_[index - first].belief);
+        gather(beliefs, index, is_fresh, incoming_[index - first]);
       }
     }
     FOR_PARTS(j) running.bin[j] = neutral_part(j);
     for (int index = end - 1; index >= first; --index) {
-      const int ahead = 2 * end - 1 - index < last_edge ? 2 * end - 1 - index : last_edge;
-      FOR_SYMBOLS(t) __builtin_prefetch(&source[graph_.edges[ahead].column].of[t]);
-      FOR_SYMBOLS(t) __builtin_prefetch(&messages_[ahead].of[t]);
+      if (prefetches) {
+        const int ahead = 2 * end - 1 - index < last_edge ? 2 * end - 1 - index : last_edge;
+        FOR_SYMBOLS(t) __builtin_prefetch(&source[graph_.edges[ahead].column].of[t]);
+      }
       const Incoming& incoming = incoming_[index - first];
       Spectrum others;
       Pmf message, belief;
@@ -254,7 +270,7 @@ class Propagation {
       FOR_SYMBOLS(t) {
         const Floats floored = at_least(message.of[t], floor);
         messages_[index].of[t] = floored;
-        belief.of[t] = incoming.belief.of[t] * floored + kLeastBelief;
+        belief.of[t] = incoming.belief.of[t] * incoming.scale * floored + kLeastBelief;
       }
       scatter(graph_.edges[index], belief);
     }

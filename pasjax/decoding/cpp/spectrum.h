@@ -134,9 +134,13 @@ INLINE void multiply(const Spectrum& a, const Spectrum& b, Spectrum& product) {
 // A part of the spectrum of a symbol that is surely 0, which leaves a product as it is.
 INLINE Floats neutral_part(int j) { return splat(j < kRealBins ? 1.0f : 0.0f); }
 
-INLINE void rescale(Pmf& pmf, float sum) {
+INLINE Floats total(const Pmf& pmf) {
   Floats halves[2] = {pmf.of[0], pmf.of[1]};
   UNROLLED for (int x = 2; x < Q; ++x) halves[x % 2] += pmf.of[x];
-  const Floats scale = sum / (halves[0] + halves[1]);
+  return halves[0] + halves[1];
+}
+
+INLINE void rescale(Pmf& pmf, float sum) {
+  const Floats scale = sum / total(pmf);
   FOR_SYMBOLS(x) pmf.of[x] *= scale;
 }
