@@ -1,5 +1,6 @@
 """What the commands leave behind: JSON, CSV and figures."""
 
+import contextlib
 import csv
 import io
 import json
@@ -20,13 +21,12 @@ _LINK_COLUMNS = ("scheme", "q", "n", "net_rate")
 
 
 def lowest_breakdown(curve: Curve) -> dict[str, Any] | None:
-    """The gap's parts at the lowest power of ten that the curve falls through."""
+    """The gap's parts at the lowest power of ten that the curve surely falls through."""
     for exponent in range(-12, 0):
         fer = float(f"1e{exponent}")
-        try:
-            return {"fer": fer, **curve.snr_at(fer)._asdict(), "gap_db": curve.gap_breakdown(fer)}
-        except ValueError:
-            continue
+        with contextlib.suppress(ValueError):
+            if math.isfinite((found := curve.snr_at(fer)).high):
+                return {"fer": fer, **found._asdict(), "gap_db": curve.gap_breakdown(fer)}
     return None
 
 

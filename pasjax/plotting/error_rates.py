@@ -155,7 +155,7 @@ def plot_gap_breakdown(
         right += np.maximum(widths, 0)
     for row, part in enumerate(parts):
         ax.text(right[row], row, f" {part['total']:.2f}", va="center")
-    ax.set_yticks(rows, [textwrap.fill(name, 30) for name in names])
+    ax.set_yticks(rows, [textwrap.fill(name, 38) for name in names])
     ax.set(xlabel=f"gap to capacity at FER {fer:g} (dB)", ylim=(len(listed) - 0.5, -0.5))
     ax.set_xlim(right=1.12 * right.max())
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False)

@@ -28,7 +28,6 @@ from pasjax.simulation.tally import Segment
 try:
     import cloudpickle
     import distributed
-    from distributed.client import ClosedClientError
     from distributed.comm import CommClosedError
 except ImportError:
     raise ValueError("workers and clusters need Dask: pip install 'pasjax[dask]'") from None
@@ -171,7 +170,7 @@ class _DaskExecutor:
         return self._batch
 
     def slots(self) -> int:
-        """Two jobs for each batch that can run: the second hides the round trip to the scheduler."""
+        """Two jobs for each batch that can run: the second hides the scheduler's delay."""
         now = time.monotonic()
         if now - self._counted_at > 1:
             threads = self._client.nthreads().values()
@@ -229,5 +228,8 @@ def dask_executor(
     try:
         with contextlib.closing(_DaskExecutor(client, link, batch, most_frames)) as executor:
             yield executor
-    except (CommClosedError, ClosedClientError, concurrent.futures.CancelledError):
+    except Exception as error:
+        lost = isinstance(error, CommClosedError | concurrent.futures.CancelledError)
+        if client.status == "running" and not lost:
+            raise
         raise OSError("the Dask scheduler is gone, or has cancelled the work.") from None
