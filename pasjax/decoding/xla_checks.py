@@ -13,7 +13,7 @@ from pasjax.decoding.contract import CHECK_FLOOR
 from pasjax.decoding.xla_steps import separately
 
 # A small transform is written out, so that a GPU fuses it with its neighbours.
-_LARGEST_UNROLLED = 8
+_LARGEST_UNROLLED = 5
 # Above this, the Walsh-Hadamard matrix is applied as the Kronecker product of two small ones.
 _LARGEST_HADAMARD = 64
 
