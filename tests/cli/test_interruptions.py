@@ -48,7 +48,9 @@ def test_ten_kills_leave_the_counts_alone(start, tmp_path):
     """Each of the killed runs has rules far beyond its reach, at one of the two points."""
     moments, frames = random.Random(0), [0]
     for kill in range(10):
-        process = start(f"--snr {(9, 12)[kill % 2]} --max-frames 1e12 --batch {kill + 3}", tmp_path)
+        process = start(
+            f"--snr {(9, 12)[kill % 2]} --max-frames 1e12 --batch {kill // 5 + 4}", tmp_path
+        )
         wait_for_a_running_row(process)
         time.sleep(moments.uniform(0, 0.3))
         process.kill()
