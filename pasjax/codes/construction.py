@@ -32,7 +32,7 @@ CIRCULANT = 16
 _LEAST_CYCLIC_LENGTH = 1500
 _LEAST_CHECK_GROUPS = 8
 _MOST_GROUPS = 1400
-_MOST_WALKS = 8000
+_MOST_WALKS = 3000
 _SOURCES = [
     Path(__file__).with_name(f"{name}.py") for name in ("construction", "placement", "degrees")
 ]
@@ -52,10 +52,16 @@ def _groups(count: int, size: int, start: int = 0) -> np.ndarray:
     return indices.reshape(-1, pieces, size // pieces).transpose(0, 2, 1).reshape(-1, size)
 
 
+def _circulant_size(n: int) -> int:
+    return CIRCULANT * -(-n // (CIRCULANT * _MOST_GROUPS))
+
+
+def is_quasi_cyclic(n: int, m: int) -> bool:
+    return n >= _LEAST_CYCLIC_LENGTH and m >= _LEAST_CHECK_GROUPS * _circulant_size(n)
+
+
 def _grid(n: int, m: int) -> _Grid:
-    size = CIRCULANT * -(-n // (CIRCULANT * _MOST_GROUPS))
-    if n < _LEAST_CYCLIC_LENGTH or m < _LEAST_CHECK_GROUPS * size:
-        size = 1
+    size = _circulant_size(n) if is_quasi_cyclic(n, m) else 1
     halves = n % 2 == 0 and 2 * m <= n
     starts = (0, n // 2) if halves else (0,)
     columns = np.concatenate([_groups(n // len(starts), size, start) for start in starts])

@@ -20,7 +20,7 @@ _LEAST_HARM = 1e-3
 _FOUR_CYCLE = 1e3
 # Well below the harm of any cycle that the search can see.
 _HARM_OF_ALIKE_COEFFICIENTS = 1e-6
-_LONGEST_WALK = 16
+_SHORT_WALK, _LONGEST_WALK = 2, 15
 
 
 class Edge(NamedTuple):
@@ -94,7 +94,9 @@ class Placement:
 
     def place(self, column: int, preferred: np.ndarray, allowed: np.ndarray) -> None:
         """Join ``column`` to a ``preferred`` check, or to an ``allowed`` one to avoid a 4-cycle."""
-        walks = self._follow(column)
+        # Long cycles through a high degree, of the column or of the check, do no harm.
+        is_safe = self._harm[column] <= _LEAST_HARM or self._outer[allowed].all()
+        walks = self._follow(column, _SHORT_WALK if is_safe else _LONGEST_WALK)
         places = walks.check * self._size + walks.position
         harm = np.bincount(places, walks.harm, self.check_degrees.size * self._size)
         harm = harm.reshape(-1, self._size)
@@ -130,7 +132,8 @@ class Placement:
         """The edges by which a walk can leave ``column``, with the harm of passing."""
         for edge in self.edges_of[column]:
             yield edge, self._harm[column]
-        if (partner := self._partners[column]) >= 0:
+        partner = self._partners[column]
+        if partner >= 0 and min(self._harm[column], self._harm[partner]) > _LEAST_HARM:
             for edge in self.edges_of[partner]:
                 yield edge, self._harm[column] * self._harm[partner] * _HARM_PER_EXTRA_EDGE
 
@@ -148,7 +151,7 @@ class Placement:
         self._step_harm[start.check, slot] = harm
         self._step_count[start.check] += 1
 
-    def _follow(self, column: int) -> _Walks:
+    def _follow(self, column: int, longest: int) -> _Walks:
         starts = list(self._neighbours(column))
         check, last_column, shift, coefficient = (
             np.array([edge for edge, _ in starts], np.int32).reshape(-1, 4).T
@@ -161,11 +164,11 @@ class Placement:
         walks = self._extend(walks, 0.0)
         found.append(walks._replace(harm=walks.harm + _FOUR_CYCLE * (walks.value > 0)))
         count = walks.check.size
-        while walks.check.size and len(found) < _LONGEST_WALK and count < 4 * self._walks:
+        while walks.check.size and len(found) <= longest and count < 4 * self._walks:
             walks = self._extend(walks, self._least_followed)
             found.append(walks)
             count += walks.check.size
-        if own.any():
+        if own.any() and longest == _LONGEST_WALK:
             change = 1.2 if count > self._walks else 1 / 1.2
             self._least_followed = min(max(self._least_followed * change, 1e-10), 1e-2)
         return _Walks(*map(np.concatenate, zip(*found, strict=True)))

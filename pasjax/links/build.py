@@ -5,8 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from pasjax.codes.code import Code
 from pasjax.codes.construction import build_code
-from pasjax.design.catalogue import designed_degrees
+from pasjax.codes.degrees import Sections
+from pasjax.design.catalogue import designed_profile
+from pasjax.design.profile import Profile
 from pasjax.links.ask import AskScheme
 from pasjax.links.binary_pas import BinaryPasScheme
 from pasjax.links.bpsk import BpskScheme
@@ -33,13 +36,26 @@ def assemble(settings: Settings, matcher: Matcher | None) -> Link:
     return Link(scheme, s.code, matcher, s.iterations, s.schedule, s.backend, s.channel)
 
 
+def sections_for(profile: Profile, matcher: Matcher | None, k: int) -> Sections:
+    return profile.sections(matcher.length / k if matcher else 1.0)
+
+
+def code_of_profile(q: int, n: int, k: int, profile: Profile, matcher: Matcher | None) -> Code:
+    sections = sections_for(profile, matcher, k)
+    return build_code(q, n, k / n, sections, outer_checks=profile.outer_checks)
+
+
+def _built_in_code(s: Settings, matcher: Matcher | None, k: int) -> Code:
+    if s.scheme == "bpsk":
+        return build_code(s.q, s.n, k / s.n)
+    return code_of_profile(s.q, s.n, k, designed_profile(s.scheme, s.q, s.n, k), matcher)
+
+
 def build_link(scheme: str = "cqam", **given: Any) -> Link:
     """A link from the command line's settings; see :func:`pasjax.cqam_link`."""
     settings = check_settings(scheme, **given)
     chosen, matcher, k = _SCHEMES[settings.scheme].plan(settings)
     s = replace(settings, **chosen)
     if s.code is None:
-        alphabet = len(matcher.pmf) if matcher else 0
-        degrees = designed_degrees(s.scheme, s.q, s.n, k, alphabet)
-        s = replace(s, code=build_code(s.q, s.n, k / s.n, degrees))
+        s = replace(s, code=_built_in_code(s, matcher, k))
     return assemble(s, matcher)

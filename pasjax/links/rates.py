@@ -11,7 +11,7 @@ from pasjax.codes.construction import CODE_RATES
 from pasjax.links.columns import ColumnOrder
 from pasjax.links.settings import Settings
 from pasjax.shaping.choose import build_matcher
-from pasjax.shaping.matcher import Matcher
+from pasjax.shaping.matcher import Matcher, check_matcher
 from pasjax.shaping.uniform import UniformMatcher
 
 RATE_TOLERANCE = 0.01
@@ -130,6 +130,7 @@ def plan_uniform(frame: Frame) -> int:
 
 
 def _checked_own_matcher(frame: Frame, matcher: Matcher) -> tuple[Matcher, int]:
+    check_matcher(matcher)
     if frame.shaped is None:
         k = frame.fixed_k or matcher.length
     else:

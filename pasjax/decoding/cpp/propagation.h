@@ -92,6 +92,10 @@ class Propagation {
   // `constellation` holds Q * Q pairs (real, imaginary).
   void start_from_samples(const float* constellation, const float* log_prior) {
     const Ints is_fresh = fresh;
+    impossible_count_ = 0;
+    for (int shell = 0; shell < Q; ++shell) {
+      if (log_prior[shell] < -3e38f) impossible_shells_[impossible_count_++] = shell;
+    }
     for (int point = 0; point < graph_.points; ++point) {
       const Sample sample = samples[point];
       const Floats precision = 1.0f / at_least(sample.variance, splat(1e-20f));
@@ -191,6 +195,10 @@ class Propagation {
     }
     absorb(to_shell, from_shell, point.to_shell, shell_belief);
     absorb(to_phase, from_phase, point.to_phase, phase_belief);
+    // Checks could outvote the demapper's floor, but must not outvote a prior of zero.
+    for (int i = 0; i < impossible_count_; ++i) {
+      shell_belief.of[impossible_shells_[i]] = splat(kLeastBelief);
+    }
   }
 
   // What the column tells the check about coefficient * symbol, in the row's lanes.
@@ -301,4 +309,5 @@ class Propagation {
   Ints* decisions_;
   int64_t* decided_at_;
   int64_t sweeps_ = 0;
+  int impossible_shells_[Q], impossible_count_ = 0;
 };
