@@ -33,6 +33,8 @@ if TYPE_CHECKING:
     from pasjax.design.optimize import optimize_cqam as optimize_cqam
     from pasjax.design.paper_tables import paper_tables as paper_tables
     from pasjax.design.paper_tables import time_sharing_gain as time_sharing_gain
+    from pasjax.links.design import Design as Design
+    from pasjax.links.design import design_link as design_link
     from pasjax.links.factories import ask_link as ask_link
     from pasjax.links.factories import binary_pas_link as binary_pas_link
     from pasjax.links.factories import bpsk_link as bpsk_link

@@ -8,6 +8,7 @@ import typer
 from pasjax import __version__
 from pasjax.cli.bench import bench
 from pasjax.cli.code import app as code_app
+from pasjax.cli.design import design
 from pasjax.cli.merge import merge
 from pasjax.cli.optimize import optimize
 from pasjax.cli.plot import plot
@@ -31,6 +32,7 @@ app.command()(replay)
 app.command()(bench)
 app.command()(tables)
 app.command()(optimize)
+app.command()(design)
 app.add_typer(code_app, name="code")
 
 

@@ -3,7 +3,6 @@
 import contextlib
 import io
 import json
-import os
 import shlex
 import sys
 from collections.abc import Callable, Iterator
@@ -14,7 +13,7 @@ import typer
 from typer import Option
 
 from pasjax.support.checks import check_odd_prime
-from pasjax.support.files import write_atomically
+from pasjax.support.files import check_writable, write_atomically
 
 if TYPE_CHECKING:
     from pasjax.design.optimize import OptimizedCqam
@@ -22,26 +21,17 @@ if TYPE_CHECKING:
 _FIGURE_FORMATS = ("png", "pdf", "svg")
 
 
-def _check_writable(flag: str, path: Path) -> None:
-    """Refuse before the work what would fail after it."""
-    if path.exists() and not path.is_file():
-        raise ValueError(f"{flag} must name a file; {path} is a folder or a device.")
-    folder = next(parent for parent in path.absolute().parents if parent.exists())
-    if not folder.is_dir() or not os.access(folder, os.W_OK):
-        raise ValueError(f"{flag} cannot be written: {folder} is not a writable folder.")
-
-
 def _checked_figure(out: Path | None, figure: Path | None) -> Path | None:
     """Check both outputs, and return where the figure goes."""
     if out is not None:
-        _check_writable("--out", out)
+        check_writable("--out", out)
         figure = figure or out.with_suffix(".png")
     if figure is not None:
         if figure.suffix[1:].lower() not in _FIGURE_FORMATS:
             raise ValueError(f"--figure must end in .png, .pdf or .svg; got {figure}.")
         if out is not None and figure.resolve() == out.resolve():
             raise ValueError(f"--out is a JSON file, and must differ from the figure; got {out}.")
-        _check_writable("--figure", figure)
+        check_writable("--figure", figure)
     return figure
 
 

@@ -22,6 +22,12 @@ class Profile(NamedTuple):
     lean: float = 0.0
     outer_checks: int = 0
 
+    def __str__(self) -> str:
+        return (
+            f"{self.high:.1%} of degree {self.high_degree} (lean {self.lean:+.1f}), "
+            f"{self.three:.0%} of the rest of degree 3, {self.outer_checks} outer checks"
+        )
+
     def sections(self, first_share: float) -> Sections:
         """Degrees for ``build_code``, if the first section is this share of the information."""
         sizes = (first_share, 1 - first_share)

@@ -104,15 +104,20 @@ class Search:
                 if not any(map(self._try, untried[: limit - len(self._tried)])):
                     break
 
+    def beats(self, other: "Search") -> bool:
+        needed = (1 - _LEAST_GAIN) * other.failures
+        return self.score_at(other.snr_db, needed) < needed
+
+    def summary(self, failures: float, is_best: bool) -> str:
+        gap_db = self.snr_db - self.link.describe()["capacity_snr_db"]
+        fer = min(failures / self._trial.frames, 1.0)
+        return f"FER {fer:.2g} at a gap of {gap_db:.2f} dB" + ", the best so far" * is_best
+
     def _try(self, profile: Profile) -> bool:
         self._tried.add(profile)
         scorer, needed = self._scorer(profile), (1 - _LEAST_GAIN) * self.failures
         failures = scorer(self.snr_db, needed)
-        gap_db = self.snr_db - self.link.describe()["capacity_snr_db"]
-        self._report(
-            f"{profile}: FER {failures / self._trial.frames:.2g} at a gap of {gap_db:.2f} dB"
-            + ", the best so far" * (failures < needed)
-        )
+        self._report(f"{profile}: {self.summary(failures, failures < needed)}")
         if failures < needed:
             self.profile, self._best, self.failures = profile, scorer, failures
             self.centre()

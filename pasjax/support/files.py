@@ -52,6 +52,15 @@ def read_text(path: PathLike, max_bytes: int) -> str:
     return decode_text(read_bytes(path, max_bytes))
 
 
+def check_writable(flag: str, path: Path) -> None:
+    """Refuse before the work what would fail after it."""
+    if path.exists() and not path.is_file():
+        raise ValueError(f"{flag} must name a file; {path} is a folder or a device.")
+    folder = next(parent for parent in path.absolute().parents if parent.exists())
+    if not folder.is_dir() or not os.access(folder, os.W_OK):
+        raise ValueError(f"{flag} cannot be written: {folder} is not a writable folder.")
+
+
 def write_atomically(path: PathLike, content: bytes | str) -> None:
     """Replace ``path`` in one step, so that a crash or a full disk leaves the old file."""
     target = Path(path)

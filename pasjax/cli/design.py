@@ -1,0 +1,58 @@
+"""``pasjax design``: a constellation and a code for one prime, rate and length."""
+
+import shlex
+import sys
+import time
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from pasjax.cli.flags import Json
+from pasjax.support.checks import check_odd_prime
+from pasjax.support.files import check_writable
+
+_FILES = ("run.toml", "code.npz", "constellation.json", "link.json")
+
+
+def design(
+    out: Annotated[Path, Option(help="The folder for the code, constellation and run.toml.")],
+    p: Annotated[int, Option("--p", help="An odd prime up to 61.")] = 7,
+    rate: Annotated[
+        float | None, Option(help="Net rate in bit per real dimension.  [default: (2/3) log2 p]")
+    ] = None,
+    n: Annotated[int, Option("--n", help="Code length in symbols.")] = 6000,
+    matcher: Annotated[str, Option(help="ccdm, sphere or ideal.")] = "ccdm",
+    effort: Annotated[float, Option(help="Scales the search, from 0.01 to 100.")] = 1.0,
+    seed: Annotated[int, Option(help="Seed of the frames and the codes.")] = 0,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace a design in --out.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Design a CQAM constellation and its code together, in some minutes.
+
+    Example: pasjax design --p 7 --rate 1.6 --n 6000 --out mine
+    """
+    check_odd_prime(p)
+    for name in _FILES:
+        check_writable("--out", out / name)
+        if (out / name).exists() and not overwrite:
+            raise ValueError(f"{out / name} exists; choose another --out, or add --overwrite.")
+
+    from pasjax.cli.outputs import print_json
+    from pasjax.links.design import design_link
+
+    started = time.monotonic()
+
+    def show(line: str) -> None:
+        minutes, seconds = divmod(round(time.monotonic() - started), 60)
+        print(f"{minutes:2}:{seconds:02} {line}", file=sys.stderr, flush=True)
+
+    found = design_link(p, rate, n, matcher=matcher, effort=effort, seed=seed, progress=show)
+    run_file, about = found.save(out), found.link.describe()
+    if as_json:
+        names = ("threshold_gap_db", "trial_gap_db", "trial_fer", "profile")
+        print_json({name: getattr(found, name) for name in names} | {"link": about})
+    else:
+        print(f"{about['label']}, code rate {about['code_rate']:.4f}")
+        print(f"threshold {found.threshold_gap_db:.3f} dB from capacity")
+    print(f"To simulate it: pasjax simulate {shlex.quote(str(run_file))}", file=sys.stderr)
