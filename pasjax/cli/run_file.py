@@ -22,6 +22,7 @@ from pasjax.simulation.settings import Budget, check_points, check_resources, ch
 from pasjax.simulation.store import check_folder
 from pasjax.support.files import read_text
 
+VERSION = 1
 MAX_CURVES = 200
 _MAX_BYTES = 2**20
 
@@ -30,7 +31,7 @@ Parser = Callable[[str, Any], Any]
 LINK_KEYS: dict[str, Parser] = {
     **dict.fromkeys(("scheme", "matcher", "schedule", "demapping", "backend"), parse_word),
     **dict.fromkeys(("code_format", "power"), parse_word),
-    **dict.fromkeys(("p", "n", "q", "order", "iterations"), parse_integer),
+    **dict.fromkeys(("p", "n", "q", "order", "iterations", "polynomial"), parse_integer),
     **dict.fromkeys(("rate", "code_rate", "nu", "rho_max", "beta"), parse_number),
     **dict.fromkeys(("constellation", "code"), parse_text),
 }
@@ -97,6 +98,9 @@ def _read(path: Path) -> list[dict[str, Any]]:
         hint = " Write a path with / or in 'single quotes'." if "\\" in text else ""
         raise ValueError(f"{path} is not valid TOML: {error}.{hint}") from None
     try:
+        for key in [key for key in top if _spelled(key) == "version"]:
+            if (version := parse_integer("version", top.pop(key))) != VERSION:
+                raise ValueError(f"version {version} needs a newer pasjax; this reads {VERSION}.")
         groups = [top.pop(key) for key in list(top) if _spelled(key) in ("curve", "curves")]
         tables = [t for group in groups for t in (group if isinstance(group, list) else [group])]
         if not all(isinstance(table, dict) for table in tables):
@@ -120,7 +124,7 @@ def _simulation_arguments(settings: Mapping[str, Any]) -> dict[str, Any]:
 
 def plan_runs(run_file: Path | None, flags: Mapping[str, Any]) -> Plan:
     """Everything that can be checked without building a link is checked here."""
-    from pasjax.links.build import check_link_settings
+    from pasjax.links.settings import check_settings
 
     given = _parse({name: value for name, value in flags.items() if value is not None}, Path())
     groups = [_override(group, given) for group in (_read(run_file) if run_file else [{}])]
@@ -133,7 +137,7 @@ def plan_runs(run_file: Path | None, flags: Mapping[str, Any]) -> Plan:
         for values in itertools.product(*sweep.values()):
             link = {"scheme": "cqam", **dict(zip(sweep, values, strict=True))}
             if "code" not in link:  # a large matrix is slow to read, so leave it to build_link
-                check_link_settings(**link)
+                check_settings(**link)
             if (link, arguments) not in curves:
                 curves.append((link, arguments))
     out, workers, scheduler = map(groups[0].get, ("out", *_CLUSTER))

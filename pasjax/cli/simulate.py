@@ -112,6 +112,7 @@ def simulate(
     code: Annotated[Text, flag("FILE", "Your own parity-check matrix.")] = None,
     code_format: Annotated[Text, flag("NAME", "Its format, if the file cannot tell.")] = None,
     q: Annotated[Text, flag("INT", "The code's field size, for bpsk or a dense file.")] = None,
+    polynomial: Annotated[Text, flag("INT", "The code file's GF(2^m) polynomial.")] = None,
     matcher: Annotated[Text, flag("NAME", "ccdm (default), sphere or ideal.")] = None,
     power: Annotated[Text, flag("NAME", "Time sharing: equal (default) or grid.")] = None,
     order: Annotated[Text, flag("INT", "Binary PAS: the number of ASK points.")] = None,

@@ -17,6 +17,7 @@ MAX_VARIABLE_DEGREE = 64
 MAX_CHECK_DEGREE = 1024
 MAX_EDGE_TYPES = 512
 FRACTION_TOLERANCE = 1e-6
+_OUTER_FACTOR = 3
 
 # A fraction of the columns, and the share of it that has each tuple of degrees.
 _Mixture = tuple[float, Mapping[tuple[int, ...], float]]
@@ -186,8 +187,9 @@ class Ensemble:
 
         Columns are of one class if they agree in degree and puncturing and lie in one section.
         Sections end where the last m columns start, and at the columns ``cuts``; by default,
-        after half of the columns sent. Each class has its own type of edge. What is kept is how
-        many edges of each type a row has, and which classes share a CQAM point.
+        after half of the columns sent. Each class has its own type of edge, and another to outer
+        checks: rows of over three times the median degree. What is kept is how many edges of each
+        type a row has, and which classes share a CQAM point.
 
         >>> Ensemble.of(Code([[1, 1, 1, 0], [1, 2, 1, 1]], 3)).edges.tolist()
         [1.0, 0.25, 0.5]
@@ -203,18 +205,24 @@ class Ensemble:
         degree = np.bincount(code.columns, minlength=code.n)
         for extreme in (degree.min(), degree.max()):
             check_integer("the degree of every column", int(extreme), 1, MAX_VARIABLE_DEGREE)
-        traits = np.column_stack([section, degree, punctured])
+        weights = np.bincount(code.rows)
+        is_outer = weights[code.rows] > _OUTER_FACTOR * np.median(weights)
+        outer_degree = np.bincount(code.columns[is_outer], minlength=code.n)
+        traits = np.column_stack([section, degree - outer_degree, punctured, outer_degree])
         classes, class_of = np.unique(traits, axis=0, return_inverse=True)
-        check_integer("the number of edge types", len(classes), 1, MAX_EDGE_TYPES)
-        row_degrees = np.zeros((code.m, len(classes)), np.int32)
-        np.add.at(row_degrees, (code.rows, class_of[code.columns]), 1)
+        kinds, edge_type = np.unique(
+            class_of[code.columns] + len(classes) * is_outer, return_inverse=True
+        )
+        check_integer("the number of edge types", len(kinds), 1, MAX_EDGE_TYPES)
+        row_degrees = np.zeros((code.m, len(kinds)), np.int32)
+        np.add.at(row_degrees, (code.rows, edge_type), 1)
         rows = zip(*np.unique(row_degrees, axis=0, return_counts=True), strict=True)
 
         # Sorting whole points gathers each class into few runs and keeps the sections in order.
         halves = sent.reshape(2 - sent.size % 2, -1)
         order = np.lexsort([*class_of[halves], *section[halves]])
         sequence = [*class_of[halves[:, order]].ravel(), *np.sort(class_of[punctured])]
-        column_degrees = np.diag(classes[:, 1])
+        column_degrees = np.hstack([np.diag(classes[:, 1]), np.diag(classes[:, 3])])[:, kinds]
         return cls(
             (
                 (len(list(run)) / code.n, column_degrees[kind], classes[kind, 2])

@@ -123,7 +123,7 @@ class Decoder:
         q, edges = self._graph.field.q, max(len(self._graph.rows), 1)
         operations = edges * q * (8 + (q if q % 2 else math.log2(q)))
         if not isinstance(self._kernel, NativeKernel):
-            frames = max(16, 1e8 / operations)
+            frames = max(128, 4e8 / operations)
         elif self._kernel.frames_per_thread == 1:
             frames = max(4, 5e8 / operations)
         else:  # lanes idle while the batch's last frames finish

@@ -76,4 +76,6 @@ def circulant_layout(graph: Graph, lanes: int, sections: int) -> Layout | None:
     edges = np.stack([blocks % columns, graph.coefficients[first], steps[first], masks], axis=1)
     symbol_at = np.full((columns, lanes), -1, np.int32)
     symbol_at[column_vector, column_lane] = np.arange(graph.n)
-    return Layout(_starts(blocks // columns, rows), edges.astype(np.int32), symbol_at, columns, fill)
+    return Layout(
+        _starts(blocks // columns, rows), edges.astype(np.int32), symbol_at, columns, fill
+    )

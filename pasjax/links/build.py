@@ -25,8 +25,6 @@ _SCHEMES: dict[str, type[Scheme]] = {
     for scheme in (CqamScheme, TimeSharingScheme, AskScheme, BpskScheme, BinaryPasScheme)
 }
 
-check_link_settings = check_settings
-
 
 def assemble(settings: Settings, matcher: Matcher | None) -> Link:
     """The link of settings that leave nothing open."""

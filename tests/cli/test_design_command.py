@@ -1,0 +1,24 @@
+import json
+
+from typer.testing import CliRunner
+
+import pasjax
+from pasjax.cli.main import app
+
+
+def test_a_design_runs_as_it_was_designed_and_is_not_overwritten(tmp_path):
+    command = ["design", "--p", "3", "--n", "120", "--effort", "0.01", "--out", str(tmp_path)]
+    designed = json.loads(CliRunner().invoke(app, [*command, "--json"]).stdout)
+    assert 0 < designed["threshold_gap_db"] < designed["trial_gap_db"]
+    assert "--overwrite" in str(CliRunner().invoke(app, command).exception)
+
+    run = [str(tmp_path / "run.toml"), "--max-frames", "50", "--json", "--out", str(tmp_path)]
+    simulated = json.loads(CliRunner().invoke(app, ["simulate", *run]).stdout)
+    assert simulated["link"] == designed["link"] == pasjax.load_link(tmp_path).describe()
+    assert len(simulated["points"]) == 4
+
+
+def test_a_run_file_from_a_later_release_is_refused(tmp_path):
+    (tmp_path / "run.toml").write_text("version = 2\n")
+    refused = CliRunner().invoke(app, ["simulate", str(tmp_path / "run.toml")])
+    assert "newer pasjax" in str(refused.exception)
