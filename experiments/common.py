@@ -8,6 +8,8 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+import pasjax
+
 HERE = Path(__file__).resolve().parent
 
 
@@ -40,3 +42,33 @@ class Experiment:
     def save_figure(self, name: str, figure: Figure) -> None:
         path = self._path(HERE.parent / "docs" / "figures", f"{name}.png")
         figure.savefig(path, dpi=110, bbox_inches="tight")
+
+    def follow_curve(
+        self, link: pasjax.Link, gap_db: float, step_db: float, fer: float, max_frames: int
+    ) -> pasjax.Curve:
+        """Raise the gap until a point's 95 % upper bound is under ``fer``.
+
+        Full runs keep their counts in experiments/runs, and go on from them.
+        """
+        gaps = [gap_db]
+        while True:
+            curve = pasjax.simulate(
+                link,
+                gap_db=gaps,
+                min_errors=100 if fer * max_frames > 100 else 50,
+                max_frames=max_frames,
+                out=None if self.quick else HERE / "runs",
+            )
+            print(link, f"{gaps[-1]} dB: {curve.frame_errors[-1]}/{curve.frames[-1]}", flush=True)
+            if curve.fer_high[-1] <= fer:
+                return curve
+            gaps.append(round(gaps[-1] + step_db, 3))
+
+    def save_curves(self, name: str, curves: Sequence[pasjax.Curve]) -> None:
+        columns = ("gap_db", "frames", "frame_errors", "fer_high", "ber", "undetected_errors")
+        rows = [
+            {"link": curve.link["label"], **{c: row[c] for c in (*columns, "mean_iterations")}}
+            for curve in curves
+            for row in curve.rows()
+        ]
+        self.save_table(name, rows)

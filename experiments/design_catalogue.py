@@ -54,7 +54,8 @@ experiment = Experiment(
 )
 flags = experiment.flags
 if experiment.quick:
-    print(search("cqam", 7, 2 / 3 * math.log2(7), 200, effort=0.02, codes=1))
+    key, values = search("cqam", 7, 2 / 3 * math.log2(7), 200, effort=0.02, codes=1)
+    experiment.save_table("design_catalogue", [key | values])
 for scheme, p, share, lengths in [] if experiment.quick else ANCHORS:
     for n in lengths:
         if f"{scheme} {p} {n} ".startswith(flags.only):

@@ -1,6 +1,6 @@
 """Our error rates beside published ones, with random codewords on the publishers' matrices.
 
-The folder, given by --data or PASJAX_DATA, holds binary/, mackay/, kaiserslautern-rows/ and curves/.
+The folder (--data or PASJAX_DATA) holds binary/, mackay/, kaiserslautern-rows/ and curves/.
 """
 
 import csv

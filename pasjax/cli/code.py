@@ -210,6 +210,7 @@ def build(
         str | None,
         Option(help="Of the information columns, like 2:0.3,3:0.7.  [default: by q, n and rate]"),
     ] = None,
+    outer_checks: Annotated[int, Option(help="High-degree rows against an error floor.")] = 0,
     seed: Annotated[int, Option(help="Picks among equally good edges.")] = 0,
     to: _To = None,
     as_json: _Json = False,
@@ -224,8 +225,7 @@ def build(
 
     output_format(out, to, Field(q))
     with _plain_warnings():
-        code = build_code(
-            q, n, code_rate, None if degrees is None else _parse_degrees(degrees), seed
-        )
+        shares = None if degrees is None else _parse_degrees(degrees)
+        code = build_code(q, n, code_rate, shares, seed, outer_checks=outer_checks)
         _write(code, out, to)
         _describe(code, as_json)

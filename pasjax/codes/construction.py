@@ -32,7 +32,7 @@ CIRCULANT = 16
 _LEAST_CYCLIC_LENGTH = 1500
 _LEAST_CHECK_GROUPS = 8
 _MOST_GROUPS = 1400
-_MOST_WALKS = 3000
+_LEAST_WALKS, _MOST_WALKS = 1000, 3000
 _SOURCES = [
     Path(__file__).with_name(f"{name}.py") for name in ("construction", "placement", "degrees")
 ]
@@ -127,7 +127,9 @@ def construct(
     size = grid.rows.shape[1]
     outer = -(-outer_checks // size)
     chain = m // size - outer
-    edges = _place_edges(field, grid, chain, outer, sections, seed, min(3 * m, most_walks))
+    edges = _place_edges(
+        field, grid, chain, outer, sections, seed, min(max(3 * m, _LEAST_WALKS), most_walks)
+    )
     check, column, shift, coefficient = np.array(edges).T
     rows = grid.rows[check]
     columns = grid.columns[column[:, None], (np.arange(size) + shift[:, None]) % size]

@@ -66,7 +66,7 @@ def _multiply(a: jax.Array, b: jax.Array) -> jax.Array:
     """The first axis holds a real part and, if it is two long, an imaginary one."""
     if len(a) == 1:
         return a * b
-    sign = np.float32([-1, 1]).reshape(2, *[1] * (a.ndim - 1))
+    sign = np.array([-1, 1], np.float32).reshape(2, *[1] * (a.ndim - 1))
     return a[:1] * b + sign * a[1:] * b[::-1]
 
 

@@ -117,7 +117,7 @@ def _layer_tables(graph: Graph, columns: np.ndarray) -> list[np.ndarray]:
     degrees = np.bincount(graph.rows, minlength=graph.m)
     tables = []
     for _, table in _bucket_by_degree(degrees, np.flatnonzero(degrees), least=2):
-        layers = min(len(table), -(-LAYERS * np.count_nonzero(table < edges) // edges))
+        layers = min(len(table), -(-LAYERS * int(np.count_nonzero(table < edges)) // edges))
         table = np.pad(table, ((0, -len(table) % layers), (0, 0)), constant_values=edges)
         order = np.argsort(_colour(columns[table], graph.n, layers), kind="stable")
         tables.append(table[order].reshape(layers, -1, table.shape[1]).transpose(0, 2, 1))

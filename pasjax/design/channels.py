@@ -15,7 +15,7 @@ from pasjax.algebra.field import Field
 from pasjax.codes.ensemble import Ensemble, check_sum
 from pasjax.modulation.ask import ask_points
 from pasjax.modulation.cqam import Cqam
-from pasjax.modulation.priors import prior_entropy
+from pasjax.shaping.distributions import entropy
 from pasjax.support.arrays import finite_array, probabilities
 from pasjax.support.checks import check_choice, check_number
 from pasjax.theory.time_sharing import POWERS
@@ -132,15 +132,15 @@ def net_rate(ensemble: Ensemble, channel: Channel) -> float:
                 "the ensemble's code rate must be at least 1/2 for CQAM, because parity symbols"
                 f" can only pick phases; got {ensemble.code_rate:g}."
             )
-        entropy, dimensions = (prior_entropy(channel.shell_pmf) + symbol_bits) / 2, 1
+        bits, dimensions = (entropy(channel.shell_pmf) + symbol_bits) / 2, 1
     else:
-        entropy = sum(s.fraction * prior_entropy(s.pmf) for s in channel.sections)
+        bits = sum(s.fraction * entropy(s.pmf) for s in channel.sections)
         dimensions = channel.dimensions
-    rate = float(entropy - (1 - ensemble.code_rate) * symbol_bits) / dimensions
+    rate = float(bits - (1 - ensemble.code_rate) * symbol_bits) / dimensions
     if rate < 1e-6:
         raise ValueError(
             f"the net rate must be above 0; got {rate:.4g} from a code rate of"
-            f" {ensemble.code_rate:g} and symbols of {entropy:.4g} bit."
+            f" {ensemble.code_rate:g} and symbols of {bits:.4g} bit."
         )
     return rate
 

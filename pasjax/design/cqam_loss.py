@@ -6,7 +6,7 @@ import jax
 import numpy as np
 
 from pasjax.modulation.cqam import Cqam, stretched_radii
-from pasjax.modulation.priors import prior_entropy, prior_from_logits
+from pasjax.shaping.distributions import entropy, prior_from_logits
 from pasjax.support.arrays import Array, fresh, namespace
 from pasjax.theory.capacity import capacity_snr_db
 from pasjax.theory.information import cqam_rate, cqam_required_snr_db
@@ -21,7 +21,7 @@ _RADIUS_REACH = 5.0
 
 def implied_code_rate(shell_pmf: Array, rate: Array) -> Array:
     """The R_c for which rate = (H(shell_pmf) + (2 R_c − 1) log2 p) / 2."""
-    return 0.5 + (rate - prior_entropy(shell_pmf) / 2) / np.log2(len(shell_pmf))
+    return 0.5 + (rate - entropy(shell_pmf) / 2) / np.log2(len(shell_pmf))
 
 
 def shell_entropy(p: int, rate: float, code_rate: float) -> float:
@@ -50,7 +50,7 @@ class CqamLoss:
     multipliers: Array
     penalty: Array
     target_is_rate: bool = dataclasses.field(metadata={"static": True})
-    metric: str = dataclasses.field(metadata={"static": True})
+    metric: str | float = dataclasses.field(metadata={"static": True})
     order: int = dataclasses.field(metadata={"static": True})
 
     @property

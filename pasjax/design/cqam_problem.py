@@ -6,7 +6,7 @@ import numpy as np
 
 from pasjax.design.cqam_loss import CqamLoss, implied_code_rate, shell_entropy
 from pasjax.modulation.cqam import PAPER_STRETCH, Cqam, check_stretch, packed_cqam, stretched_radii
-from pasjax.modulation.priors import prior_entropy
+from pasjax.shaping.distributions import entropy
 from pasjax.support.checks import check_choice, check_integer, check_number, check_odd_prime
 from pasjax.theory.capacity import capacity
 from pasjax.theory.information import check_metric
@@ -65,7 +65,7 @@ def _with_entropy(loss: CqamLoss, bits: float) -> CqamLoss:
     reach = 50 if free[0] == 0 else 3  # rho_max and beta keep room to move on
 
     def surplus(distance: float) -> float:
-        return prior_entropy(loss.constellation(distance * direction).shell_pmf) - bits
+        return entropy(loss.constellation(distance * direction).shell_pmf) - bits
 
     distance = increasing_root(surplus, 0.0, -reach, reach, np)
     return dataclasses.replace(loss, stretch=loss.stretch_at(distance * direction))
@@ -96,7 +96,7 @@ def cqam_loss(
     *,
     snr_db: float | None = None,
     free: str = "stretch",
-    metric: str = "joint",
+    metric: str | float = "joint",
     code_rate: CodeRate = None,
     max_papr_db: float | None = None,
     nu: float | None = None,

@@ -7,7 +7,7 @@ import numpy as np
 from pasjax.design.cqam_loss import shell_entropy
 from pasjax.design.cqam_problem import check_code_rates, check_reachable
 from pasjax.modulation.cqam import Cqam, check_stretch, stretched_cqam
-from pasjax.modulation.priors import prior_entropy, prior_from_logits
+from pasjax.shaping.distributions import entropy, prior_from_logits
 from pasjax.support.cache import Arrays, cached_arrays
 from pasjax.support.checks import check_odd_prime
 from pasjax.theory.roots import increasing_root
@@ -16,6 +16,9 @@ CODE_RATES = (0.5, 0.95)
 # Rounding hides the last bits, in which machines differ.
 DECIMALS = 5
 _STEPS, _TOLERANCE_DB = 150, 2e-4
+# A decoder's first iteration sees only the symbol-wise rate. This much weight on it costs the
+# joint rate about 0.01 dB, and wins more than that back in decoding.
+_SYMBOLWISE_WEIGHT = 0.12
 _SOURCES = (
     "design/cqam_loss.py",
     "design/cqam_problem.py",
@@ -33,7 +36,7 @@ def _with_entropy(pmf: np.ndarray, bits: float) -> np.ndarray:
     """The power of ``pmf``, normalised, that carries ``bits``."""
     logits = np.log(pmf + 1e-300)
     exponent = increasing_root(
-        lambda x: bits - prior_entropy(prior_from_logits(x * logits)), 1.0, 0.0, 100.0, np
+        lambda x: bits - entropy(prior_from_logits(x * logits)), 1.0, 0.0, 100.0, np
     )
     return prior_from_logits(exponent * logits)
 
@@ -54,6 +57,7 @@ def _optimized(
         p,
         rate,
         free="stretch" if fixed else "shells",
+        metric=_SYMBOLWISE_WEIGHT,
         code_rate=code_rates,
         nu=fixed.get("nu"),
         rho_max=fixed.get("rho_max"),

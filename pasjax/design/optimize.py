@@ -110,7 +110,7 @@ def optimize_cqam(
     *,
     snr_db: float | None = None,
     free: str = "stretch",
-    metric: str = "joint",
+    metric: str | float = "joint",
     code_rate: CodeRate = None,
     max_papr_db: float | None = None,
     nu: float | None = None,
@@ -136,7 +136,7 @@ def optimize_cqam(
         snr_db: in place of ``rate``, maximise the rate at this SNR.
         free: "nu"; "stretch" for nu, rho_max and beta; or "shells" for every radius, phase and
             shell probability.
-        metric: "joint" or "symbolwise", as in :func:`cqam_rate`.
+        metric: "joint", "symbolwise" or a blend, as in :func:`cqam_rate`.
         code_rate: the code rate that must deliver the rate, or a range (least, greatest).
         max_papr_db: a limit on the outermost shell's power over the mean power.
         nu, rho_max, beta: hold these fixed.

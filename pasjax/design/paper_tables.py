@@ -10,7 +10,7 @@ from pasjax.design.cqam_loss import implied_code_rate
 from pasjax.design.cqam_problem import paper_rate
 from pasjax.modulation.ask import ask_points
 from pasjax.modulation.cqam import PAPER_STRETCH, packed_cqam, stretched_cqam
-from pasjax.modulation.priors import prior_entropy
+from pasjax.shaping.distributions import entropy
 from pasjax.support.checks import check_number, check_odd_prime
 from pasjax.theory.capacity import capacity_snr_db
 from pasjax.theory.information import cqam_required_snr_db, required_snr_db
@@ -103,7 +103,7 @@ def _time_sharing_row(p: int, fraction: Fraction) -> Row:
         "code_rate": code_rate,
         **equal,
         **{f"grid_{key}": grid[key] for key in ("nu", "gap_db", "effective_gain_db")},
-        "delivered_rate": code_rate * float(prior_entropy(shaped_ask_pmf(p, equal["nu"]))),
+        "delivered_rate": code_rate * float(entropy(shaped_ask_pmf(p, equal["nu"]))),
         **_time_sharing_delivery(p, equal["rate"]),
         "paper": _printed(p, fraction),
     }
@@ -159,7 +159,7 @@ def _cqam_row(p: int) -> Row:
         "potential_gain_db": potential,
         "gap_db": gap,
         "effective_gain_db": potential - gap,
-        "delivered_rate": float(prior_entropy(shaped.shell_pmf) + np.log2(p) / 3) / 2,
+        "delivered_rate": float(entropy(shaped.shell_pmf) + np.log2(p) / 3) / 2,
         "needed_code_rate": float(implied_code_rate(shaped.shell_pmf, rate)),
         "needed_nu": stretch["nu"],
         "needed_gap_db": gap,

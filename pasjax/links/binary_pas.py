@@ -21,7 +21,7 @@ from pasjax.links.scheme import Scheme, with_erasures
 from pasjax.links.settings import ASK_ORDERS, Settings
 from pasjax.modulation.ask import gray_ask
 from pasjax.modulation.mapping import demap_bits
-from pasjax.modulation.priors import prior_entropy, prior_from_logits
+from pasjax.shaping.distributions import entropy, prior_from_logits
 from pasjax.shaping.matcher import Matcher
 from pasjax.theory.information import bit_metric_required_snr_db
 from pasjax.theory.roots import increasing_root
@@ -37,19 +37,17 @@ def _signed(pmf: np.ndarray) -> np.ndarray:
 
 def _best_pmf(order: int, rate: float) -> np.ndarray:
     """The Maxwell-Boltzmann amplitudes that need the least SNR, with 0 to 85 % of signs free."""
-    points, bits = gray_ask(order)
+    points, labels = gray_ask(order)
 
     def pmf_at(log_nu: float) -> np.ndarray:
         return prior_from_logits(-np.exp(log_nu) * points[order // 2 :] ** 2)
 
-    def log_nu_for(entropy: float) -> float:
-        entropy = float(np.clip(entropy, 0.01, math.log2(order / 2) - 1e-4))
-        return float(
-            increasing_root(lambda x: entropy - prior_entropy(pmf_at(x)), -4.0, -30, 5, np)
-        )
+    def log_nu_for(bits: float) -> float:
+        bits = float(np.clip(bits, 0.01, math.log2(order / 2) - 1e-4))
+        return float(increasing_root(lambda x: bits - entropy(pmf_at(x)), -4.0, -30, 5, np))
 
     def snr_db(log_nu: float) -> float:
-        return float(bit_metric_required_snr_db(points, bits, _signed(pmf_at(log_nu)), rate))
+        return float(bit_metric_required_snr_db(points, labels, _signed(pmf_at(log_nu)), rate))
 
     return pmf_at(round(minimize_between(snr_db, log_nu_for(rate), log_nu_for(rate - 0.85)), 3))
 

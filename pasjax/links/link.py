@@ -16,7 +16,7 @@ from pasjax.links.base import FrameCounts
 from pasjax.links.columns import ColumnOrder
 from pasjax.links.scheme import Scheme
 from pasjax.modulation.channel import awgn
-from pasjax.shaping.distributions import host_entropy
+from pasjax.shaping.distributions import entropy
 from pasjax.shaping.matcher import Matcher
 from pasjax.shaping.uniform import UniformMatcher
 from pasjax.support.files import PathLike
@@ -56,7 +56,7 @@ class Link:
     >>> import pasjax
     >>> link = pasjax.ask_link(p=7, n=200, code_rate=0.75)
     >>> link.source_bits, link.dimensions
-    (421, 200)
+    (420, 200)
     >>> link(jax.random.split(jax.random.key(0), 3), snr_db=20.0).bit_errors.tolist()
     [0, 0, 0]
     """
@@ -218,7 +218,7 @@ class Link:
         """
         lossless_bits = self._uniform.length * math.log2(self.code.q)
         if self.matcher:
-            lossless_bits += self.matcher.length * float(host_entropy(np.asarray(self.matcher.pmf)))
+            lossless_bits += self.matcher.length * float(entropy(np.asarray(self.matcher.pmf)))
         return {
             "capacity_snr_db": float(capacity_snr_db(self.net_rate)),
             "constellation_snr_db": self._scheme.required_snr_db(self.net_rate),

@@ -11,6 +11,7 @@ from pasjax.codes.construction import CODE_RATES
 from pasjax.links.columns import ColumnOrder
 from pasjax.links.settings import Settings
 from pasjax.shaping.choose import build_matcher
+from pasjax.shaping.distributions import entropy
 from pasjax.shaping.matcher import Matcher, check_matcher
 from pasjax.shaping.uniform import UniformMatcher
 
@@ -166,8 +167,7 @@ def plan_shaped(
     else:
         k = frame.k_range[0]
         if frame.fixed_k is None:
-            entropy = float(-np.sum(pmf[pmf > 0] * np.log2(pmf[pmf > 0])))
-            slope = entropy if frame.shaped is None else math.log2(s.q)
+            slope = float(entropy(pmf)) if frame.shaped is None else math.log2(s.q)
             guess = frame.wanted_bits / max(slope, 0.05)
             k = _nearest_k(
                 frame, lambda k: natural(k).input_bits + frame.uniform_bits(k), guess, slope

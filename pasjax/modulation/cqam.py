@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 from pasjax.modulation.packing import packed_shells
-from pasjax.modulation.priors import prior_from_logits
+from pasjax.shaping.distributions import prior_from_logits
 from pasjax.support.arrays import Array, finite_array, is_traced, namespace, probabilities
 from pasjax.support.checks import check_number, check_odd_prime
 

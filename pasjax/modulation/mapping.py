@@ -79,9 +79,7 @@ def demap_bits(
 ) -> jax.Array:
     """log P(1 | y) − log P(0 | y), ``[..., m, samples]``, for the labels ``[points, m]``."""
     # Points one by one, so that all the arithmetic runs along the samples.
-    exponents = [
-        demap([x], [w], received, variance)[..., 0] for x, w in zip(points, pmf, strict=True)
-    ]
+    exponents = [demap(x, w, received, variance)[..., 0] for x, w in zip(points, pmf, strict=True)]
     peak = jnp.max(jnp.stack(exponents), axis=0)
     # The floor bounds a ratio at e^80, which no decoder can tell from certainty.
     weights = [jnp.exp(jnp.maximum(exponent - peak, -80.0)) for exponent in exponents]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pasjax.shaping.ccdm import ConstantCompositionMatcher, composition_bits
-from pasjax.shaping.distributions import best_composition, check_pmf, check_vector, host_entropy
+from pasjax.shaping.distributions import best_composition, check_pmf, check_vector, entropy
 from pasjax.shaping.ideal import IdealMatcher, entropy_bits
 from pasjax.shaping.matcher import FORMAT_VERSION, MAX_BITS, Matcher, check_bits
 from pasjax.shaping.sphere import SphereMatcher, bits_at_mean_energy
@@ -33,7 +33,7 @@ def _ideal(energies: np.ndarray, pmf: np.ndarray, length: int, bits: int | None)
     if bits is not None:
         tilts = Tilts(energies, pmf)
         check_bits(bits, entropy_bits(tilts.flattest(), length), length)
-        pmf = tilts.steepest(lambda pmf: bool(length * host_entropy(pmf) >= bits))
+        pmf = tilts.steepest(lambda pmf: bool(length * entropy(pmf) >= bits))
     return IdealMatcher(tuple(pmf), length)
 
 

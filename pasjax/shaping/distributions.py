@@ -2,42 +2,41 @@
 
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax.typing import ArrayLike
 
+from pasjax.support.arrays import Array, finite_array, namespace
 from pasjax.support.checks import MAX_LENGTH, check_integer
 
 MAX_ALPHABET = 256
 
 
-def maxwell_boltzmann(energies: ArrayLike, nu: ArrayLike) -> jax.Array:
+def prior_from_logits(logits: Array) -> Array:
+    """exp(logits), normalised along the last axis."""
+    weights = namespace(logits).exp(logits - logits.max(axis=-1, keepdims=True))
+    return weights / weights.sum(axis=-1, keepdims=True)
+
+
+def maxwell_boltzmann(energies: Array, nu: Array) -> Array:
     """The distribution proportional to ``exp(-nu * energies)``; differentiable in both.
 
     Args:
         energies: ``[..., shells]``, squared radii or amplitudes.
         nu: a scalar, in inverse units of energy; 0 gives the uniform distribution.
 
-    >>> [round(float(value), 3) for value in maxwell_boltzmann([1.0, 9.0, 25.0], 0.1)]
+    >>> maxwell_boltzmann([1.0, 9.0, 25.0], 0.1).round(3).tolist()
     [0.649, 0.292, 0.059]
     """
-    return jax.nn.softmax(-jnp.asarray(nu, float) * jnp.asarray(energies, float), axis=-1)
+    return prior_from_logits(-finite_array("nu", nu) * finite_array("energies", energies))
 
 
-def entropy(pmf: ArrayLike) -> jax.Array:
+def entropy(pmf: Array) -> Array:
     """The entropy in bits of ``pmf[..., shells]``. Value and gradient are finite at zeros.
 
-    >>> round(float(entropy([0.5, 0.25, 0.25, 0.0])), 4)
+    >>> float(entropy([0.5, 0.25, 0.25, 0.0]))
     1.5
     """
-    pmf = jnp.asarray(pmf, float)
-    return -jnp.sum(pmf * jnp.log2(jnp.where(pmf > 0, pmf, 1.0)), axis=-1)
-
-
-def host_entropy(pmf: np.ndarray) -> np.ndarray:
-    """``entropy`` in NumPy and float64, for building."""
-    return -np.sum(pmf * np.log2(np.where(pmf > 0, pmf, 1.0)), axis=-1)
+    xp, pmf = namespace(pmf), finite_array("pmf", pmf)
+    return -xp.sum(pmf * xp.log2(xp.where(pmf > 0, pmf, 1.0)), axis=-1)
 
 
 def check_vector(name: str, values: Any) -> np.ndarray:

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
-from pasjax.shaping.distributions import check_pmf, check_vector, host_entropy
+from pasjax.shaping.distributions import check_pmf, check_vector, entropy
 from pasjax.shaping.draws import draw_words
 from pasjax.shaping.matcher import BuiltInMatcher
 from pasjax.support.checks import MAX_LENGTH, check_integer
@@ -20,7 +20,7 @@ _NO_MAP = "the ideal matcher draws symbols and maps no bits; use 'ccdm' or 'sphe
 
 def entropy_bits(pmf: np.ndarray, length: int) -> int:
     # The margin keeps a whole number, such as a dyadic distribution's, from rounding down.
-    return math.floor(length * host_entropy(pmf) + 1e-7)
+    return math.floor(length * entropy(pmf) + 1e-7)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pasjax.shaping.distributions import host_entropy
+from pasjax.shaping.distributions import entropy
 from pasjax.shaping.trellis import Band
 
 _RAREST = 25.0  # nats; a shell this much less likely than the first is left out
@@ -102,7 +102,7 @@ def plan_for_bits(energies: np.ndarray, length: int, bits: float) -> Plan:
     def carries_bits(pmf: np.ndarray, deviation: float) -> bool:
         # The saddle-point estimate of the sphere's size.
         shortfall = math.log2(1 + deviation * math.sqrt(2 * math.pi * length))
-        return bool(length * host_entropy(pmf) - shortfall >= bits)
+        return bool(length * entropy(pmf) - shortfall >= bits)
 
     return _plan(energies, length, carries_bits)
 

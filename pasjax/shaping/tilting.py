@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pasjax.shaping.ccdm import composition_bits
-from pasjax.shaping.distributions import best_composition, host_entropy
+from pasjax.shaping.distributions import best_composition, entropy
 
 # Tilts are searched as asinh(t * spread of the energies), which reaches any scale in few steps.
 _REACH = 30.0
@@ -23,7 +23,7 @@ class Tilts:
         self._flattest = 0.0
         for reach in _REACH * 100.0 ** -np.arange(5):
             grid = self._flattest + np.linspace(-reach, reach, 201)
-            self._flattest = grid[host_entropy(self._at(grid)).argmax()]
+            self._flattest = grid[entropy(self._at(grid)).argmax()]
 
     def _at(self, tilt: np.ndarray | float) -> np.ndarray:
         logits = self._log_pmf - np.multiply.outer(np.sinh(tilt), self._excess)

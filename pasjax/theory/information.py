@@ -10,9 +10,9 @@ from types import ModuleType
 import numpy as np
 
 from pasjax.modulation.cqam import Cqam
-from pasjax.modulation.priors import prior_entropy
+from pasjax.shaping.distributions import entropy
 from pasjax.support.arrays import Array, finite_array, fresh, map_elements, namespace, probabilities
-from pasjax.support.checks import check_choice
+from pasjax.support.checks import check_choice, check_number
 from pasjax.theory.capacity import check_snr_db, invert_rate
 from pasjax.theory.quadrature import DEFAULT_ORDER, mean_log_mixture
 
@@ -20,7 +20,9 @@ METRICS = ("joint", "symbolwise")
 MAX_POINTS = 4096
 
 
-def check_metric(metric: str) -> str:
+def check_metric(metric: str | float) -> str | float:
+    if not isinstance(metric, str):
+        return check_number("metric, as the weight of the symbol-wise rate,", metric, 0, 1)
     return check_choice("metric", str(metric).lower().replace("-wise", "wise"), METRICS)
 
 
@@ -104,13 +106,13 @@ def required_snr_db(
     return invert_rate(
         lambda snr_db: mutual_information(points, pmf, snr_db, order=order),
         rate,
-        prior_entropy(pmf) / _dimensions(points),
+        entropy(pmf) / _dimensions(points),
         namespace(points, pmf, rate),
     )
 
 
 def cqam_rate(
-    constellation: Cqam, snr_db: Array, metric: str = "joint", *, order: int = DEFAULT_ORDER
+    constellation: Cqam, snr_db: Array, metric: str | float = "joint", *, order: int = DEFAULT_ORDER
 ) -> Array:
     """The achievable rate of a CQAM in bit per real dimension. Differentiable.
 
@@ -120,6 +122,7 @@ def cqam_rate(
         snr_db: of any shape, which the result takes.
         metric: "joint" is I(X;Y), which needs the demapper in the decoding loop. "symbolwise"
             is I(shell; Y) + I(phase; Y), for a decoder that gets each symbol's marginal once.
+            A number from 0 to 1 blends the two, with this weight on the second.
         order: quadrature nodes in each real dimension.
 
     >>> from pasjax.modulation.cqam import stretched_cqam
@@ -141,13 +144,15 @@ def cqam_rate(
             return (shell_pmf * (_log_likelihood(x) - output)).sum() / 2
         given_shell = mean_log_mixture(sent - x, xp.full((1, p), 1 / p), order, xp)
         given_phase = mean_log_mixture(sent - sent.T, shell_pmf[None, :], order, xp)
-        return (shell_pmf * (given_shell + given_phase - 2 * output)).sum() / 2
+        weight = 1.0 if metric == "symbolwise" else float(metric)
+        given = weight * (given_shell + given_phase - output) + (1 - weight) * _log_likelihood(x)
+        return (shell_pmf * (given - output)).sum() / 2
 
     return map_elements(at, check_snr_db(snr_db), xp)
 
 
 def cqam_required_snr_db(
-    constellation: Cqam, rate: Array, metric: str = "joint", *, order: int = DEFAULT_ORDER
+    constellation: Cqam, rate: Array, metric: str | float = "joint", *, order: int = DEFAULT_ORDER
 ) -> Array:
     """The SNR in dB at which :func:`cqam_rate` equals ``rate``; see :func:`required_snr_db`.
 
@@ -160,7 +165,7 @@ def cqam_required_snr_db(
     return invert_rate(
         lambda snr_db: cqam_rate(constellation, snr_db, metric, order=order),
         rate,
-        (prior_entropy(constellation.shell_pmf) + np.log2(constellation.p)) / 2,
+        (entropy(constellation.shell_pmf) + np.log2(constellation.p)) / 2,
         namespace(constellation, rate),
     )
 
@@ -195,7 +200,7 @@ def bit_metric_rate(
             output - mean_log_mixture(offsets, pmf[None, :] * (bit[:, None] == bit), order, xp)
             for bit in bits.T
         )
-        return xp.maximum(prior_entropy(pmf) - (pmf * doubt).sum(), 0) / _dimensions(x)
+        return xp.maximum(entropy(pmf) - (pmf * doubt).sum(), 0) / _dimensions(x)
 
     return map_elements(at, check_snr_db(snr_db), xp)
 
@@ -213,6 +218,6 @@ def bit_metric_required_snr_db(
     return invert_rate(
         lambda snr_db: bit_metric_rate(points, bits, pmf, snr_db, order=order),
         rate,
-        prior_entropy(pmf) / _dimensions(points),
+        entropy(pmf) / _dimensions(points),
         namespace(points, pmf, rate),
     )

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pasjax.modulation.ask import ask_points
-from pasjax.modulation.priors import prior_entropy, prior_from_logits
+from pasjax.shaping.distributions import entropy, prior_from_logits
 from pasjax.support.arrays import Array, is_traced, namespace
 from pasjax.support.checks import check_choice, check_number
 from pasjax.theory.capacity import check_rate, check_snr_db, invert_rate
@@ -73,7 +73,7 @@ def time_sharing_snr_db(
     return invert_rate(
         lambda snr_db: time_sharing_rate(p, pmf, fraction, snr_db, power),
         rate,
-        fraction * prior_entropy(pmf) + (1 - fraction) * np.log2(p),
+        fraction * entropy(pmf) + (1 - fraction) * np.log2(p),
         namespace(pmf, fraction, rate),
     )
 
@@ -83,7 +83,7 @@ def nu_for_entropy(p: int, bits: float) -> float:
     if bits >= np.log2(p):
         return 0.0
     log_nu = increasing_root(
-        lambda x: bits - prior_entropy(shaped_ask_pmf(p, np.exp(x))), -np.log(p), -30, 5, np
+        lambda x: bits - entropy(shaped_ask_pmf(p, np.exp(x))), -np.log(p), -30, 5, np
     )
     return float(np.exp(log_nu))
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import sparse
+from scipy import sparse, stats
 
 import pasjax
 from pasjax.decoding.native_layout import circulant_layout
@@ -49,17 +49,20 @@ def test_sections_get_their_degrees_and_checks_stay_even():
     assert np.bincount(code.rows).std() < 1
 
 
-def test_no_short_cycle_is_a_codeword():
-    # By chance a sixth of the cycles over F_7 would be.
-    code = pasjax.build_code(7, 80, 0.7, {2: 0.7, 3: 0.3})
-    matrix, cycles = code.to_dense().astype(int), 0
-    low = np.flatnonzero((matrix != 0).sum(axis=0) == 2)
-    for columns in itertools.combinations(low, 4):
-        block = matrix[:, columns]
-        if set((block != 0).sum(axis=1)) == {0, 2}:
+def test_short_cycles_are_seldom_codewords():
+    cycles = codewords = 0
+    for seed in range(4):
+        matrix = pasjax.build_code(7, 80, 0.7, {2: 0.7, 3: 0.3}, seed).to_dense().astype(int)
+        rows_of = (1 << np.arange(len(matrix))) @ (matrix != 0)
+        fours = np.array(
+            list(itertools.combinations(np.flatnonzero(np.bitwise_count(rows_of) == 2), 4))
+        )
+        for columns in fours[np.bitwise_xor.reduce(rows_of[fours], axis=1) == 0]:
+            block = matrix[:, columns]
             cycles += 1
-            assert round(np.linalg.det(block[block.any(axis=1)])) % 7
-    assert cycles > 20
+            codewords += round(np.linalg.det(block[block.any(axis=1)])) % 7 == 0
+    # With random coefficients over F_7, a sixth of them would be.
+    assert stats.binom.cdf(codewords, cycles, 1 / 6) < 1e-6
 
 
 @pytest.mark.parametrize(

@@ -47,12 +47,12 @@ def test_outer_checks_cover_every_information_column_of_degree_two():
     in_outer = np.bincount(code.columns[code.rows < 16], minlength=code.n)
     inner_degree = np.bincount(code.columns[code.rows >= 16])
     assert (in_outer[: code.k][inner_degree[: code.k] == 2] == 1).all()
-    assert not in_outer[code.k :].any()
+    assert not in_outer[code.k + 16 :].any()  # the accumulator's columns
     assert {sum(v.degrees) for v in pasjax.Ensemble.of(code).variables} <= {1, 2, 3, 8, 9}
 
 
 def test_the_search_leaves_a_bad_ensemble_for_a_better_one():
-    link, bad = pasjax.ask_link(p=7, n=400, code_rate=0.7), Profile(1.0, 0.3, 6)
+    link, bad = pasjax.ask_link(p=7, n=400, code_rate=0.7), Profile(1.0, 0.06, 8)
     search = Search(link, bad, effort=0.03, seed=0, report=lambda line: None)
     search.improve(4)
     errors = []

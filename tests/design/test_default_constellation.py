@@ -23,7 +23,9 @@ def code_rate_of(constellation, rate):
 
 def test_the_default_has_free_shells_rounded_to_five_decimals():
     constellation = default_cqam(7, RATE)
-    assert cqam_required_snr_db(constellation, RATE) - capacity_snr_db(RATE) < 0.075
+    # The best gaps are 0.0726 dB and 0.390 dB, and those of the paper's shells 0.103 and 0.758.
+    assert cqam_required_snr_db(constellation, RATE) - capacity_snr_db(RATE) < 0.0726 + 0.015
+    assert cqam_required_snr_db(constellation, RATE, "symbolwise") - capacity_snr_db(RATE) < 0.6
     for array in (constellation.radii, constellation.phases, constellation.shell_pmf):
         np.testing.assert_array_equal(array, array.round(5))
 

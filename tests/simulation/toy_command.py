@@ -17,7 +17,5 @@ def build_link(**settings):
 
 
 if __name__ == "__main__":
-    sys.modules["pasjax.links.build"] = types.SimpleNamespace(
-        build_link=build_link, check_link_settings=dict
-    )
+    sys.modules["pasjax.links.build"] = types.SimpleNamespace(build_link=build_link)
     main()

@@ -199,3 +199,9 @@ def test_bad_values_are_named(call, message):
 @pytest.mark.parametrize("scale", [1e-200, 1e200])
 def test_the_scale_of_the_points_does_not_matter(scale):
     assert mutual_information([-scale, scale], None, 0) == pytest.approx(0.48594, abs=1e-5)
+
+
+def test_a_blend_of_the_metrics_is_their_weighted_mean():
+    paper = pasjax.stretched_cqam(7, 4.8, 0.76, 0.115)
+    joint, symbolwise = (pasjax.cqam_rate(paper, 11.0, name) for name in ("joint", "symbolwise"))
+    assert pasjax.cqam_rate(paper, 11.0, 0.25) == pytest.approx(0.75 * joint + 0.25 * symbolwise)

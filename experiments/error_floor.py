@@ -1,0 +1,17 @@
+"""The default link at n = 6000 down to FER 1e-5, and the same link demapped once."""
+
+from common import Experiment
+
+import pasjax
+
+experiment = Experiment(__doc__)
+if experiment.quick:
+    curves = [experiment.follow_curve(pasjax.cqam_link(n=400), 0.0, 2.5, 0.1, 64)]
+else:
+    curves = [
+        experiment.follow_curve(pasjax.cqam_link(n=6000), 0.4, 0.15, 1e-5, 400_000),
+        experiment.follow_curve(pasjax.cqam_link(n=6000, demapping="once"), 1.0, 0.15, 2e-3, 4000),
+    ]
+    print([curve.snr_at(1e-2) for curve in curves])
+experiment.save_curves("error_floor", curves)
+experiment.save_figure("error_floor", pasjax.plot_error_rates(curves, "gap"))
