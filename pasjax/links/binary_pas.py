@@ -35,6 +35,15 @@ def _signed(pmf: np.ndarray) -> np.ndarray:
     return np.concatenate([pmf[::-1], pmf]) / 2
 
 
+def _default_order(s: Settings) -> int:
+    if isinstance(s.matcher, Matcher):
+        return 2 * len(s.matcher.pmf)
+    levels = math.ceil(s.wanted_rate + _SPARE_BITS)
+    if s.code_rate is not None and s.code_rate < 1:  # parity has only the signs, one bit in m
+        levels = min(levels, math.floor(1 / (1 - s.code_rate) + 1e-9))
+    return min(2 ** max(2, levels), ASK_ORDERS[-1])
+
+
 def _best_pmf(order: int, rate: float) -> np.ndarray:
     """The Maxwell-Boltzmann amplitudes that need the least SNR, with 0 to 85 % of signs free."""
     points, labels = gray_ask(order)
@@ -67,10 +76,7 @@ class BinaryPasScheme(Scheme):
     @classmethod
     def plan(cls, settings: Settings) -> tuple[dict[str, Any], Matcher, int]:
         s, sent = settings, sent_length(settings)
-        order = s.order or 2 ** max(2, math.ceil(s.wanted_rate + _SPARE_BITS))
-        if s.order is None and isinstance(s.matcher, Matcher):
-            order = 2 * len(s.matcher.pmf)
-        order = min(order, ASK_ORDERS[-1])
+        order = s.order or _default_order(s)
         levels = order.bit_length() - 1
         if sent % levels:
             raise ValueError(

@@ -56,6 +56,11 @@ def test_a_default_rate_out_of_a_codes_reach_gives_way_with_a_warning():
     assert 1 < link.net_rate < 0.5 * math.log2(7)
 
 
+def test_binary_pas_takes_an_order_that_its_code_can_serve():
+    assert pasjax.binary_pas_link(n=600, code_rate=0.6, rate=1.0).dimensions == 300
+    assert pasjax.binary_pas_link(n=600, rate=2.467).dimensions == 150
+
+
 def test_a_shell_of_probability_zero_is_never_sent():
     shells = pasjax.Cqam(PAPER.radii, PAPER.phases, [0.3, 0.3, 0.2, 0.1, 0.1, 0, 0])
     link = pasjax.cqam_link(shells, n=200, rate=1.6)
@@ -87,7 +92,7 @@ def test_a_shell_of_probability_zero_is_never_sent():
         ({"scheme": "bpsk", "q": 7}, "needs a code over"),
         ({"scheme": "bpsk", "rate": 1.5}, "cannot be reached"),
         ({"scheme": "binary-pas", "n": 1000}, "multiple of 3"),
-        ({"scheme": "binary-pas", "code_rate": 0.5}, "signs"),
+        ({"scheme": "binary-pas", "code_rate": 0.5, "order": 8}, "signs"),
         ({"scheme": "binary-pas", "order": 6}, "power of two"),
         ({"code": pasjax.Code([[1, 1, 1, 1]], 2)}, "bpsk or binary-pas"),
         ({"code": pasjax.Code([[1, 1, 1, 1]], 7), "n": 6}, "the code has n = 4"),
