@@ -17,12 +17,14 @@ from pasjax.design.profile import Profile
 PATH = Path(__file__).with_name("catalogue.json")
 # Shorter frames, in real dimensions, cannot spare the rate that outer checks take.
 _LEAST_LENGTH_WITH_OUTER = 1800
+# A check helps only once about all but one of its symbols are right.
+_MOST_OUTER_DEGREE = 600
 
 
 def least_outer_checks(n: int, k: int) -> int:
     """The fewest outer checks that make no 4-cycles, or 0 if the code is too short for them."""
     covered_per_check = 2 * k / (n - k)
-    checks = CIRCULANT * math.ceil(2.2 * covered_per_check / CIRCULANT)
+    checks = CIRCULANT * math.ceil(max(2.2 * covered_per_check, k / _MOST_OUTER_DEGREE) / CIRCULANT)
     fits = n >= _LEAST_LENGTH_WITH_OUTER and is_quasi_cyclic(n, n - k) and 16 * checks <= n - k
     return checks if fits else 0
 
