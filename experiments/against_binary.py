@@ -1,6 +1,6 @@
-"""CQAM, time sharing and binary PAS at one net rate, at three lengths, at FER 1e-3.
+"""CQAM, time sharing and binary PAS at 1.87 bit, at three lengths, at FER 1e-3.
 
-Each has its built-in code, and the matcher whose rate loss costs it least.
+Each has its built-in code, and sphere shaping where that beats constant composition by 0.01 dB.
 """
 
 from common import Experiment
@@ -8,14 +8,19 @@ from matplotlib.figure import Figure
 
 import pasjax
 
-RATE = 1.87
 SCHEMES = {
     "CQAM, p = 7": lambda size, **given: pasjax.cqam_link(p=7, n=size, **given),
     "time sharing, p = 7": lambda size, **given: pasjax.time_sharing_link(p=7, n=size, **given),
     "binary PAS, 8-ASK": lambda size, **given: pasjax.binary_pas_link(n=3 * size, **given),
 }
 # real dimensions: (first gap, step, most frames)
-LENGTHS = {200: (1.0, 0.25, 200_000), 2000: (0.6, 0.1, 60_000), 21600: (0.3, 0.05, 12_000)}
+LENGTHS = {200: (1.0, 0.25, 100_000), 2000: (0.6, 0.1, 30_000), 21600: (0.3, 0.05, 12_000)}
+
+
+def least_gap_db(link):
+    limits = link.limits()
+    return limits["matcher_snr_db"] - limits["capacity_snr_db"]
+
 
 experiment = Experiment(__doc__)
 fer, lengths = (0.1, {200: (0.0, 4.0, 64)}) if experiment.quick else (1e-3, LENGTHS)
@@ -25,8 +30,9 @@ rows, all_curves = [], []
 for axes, (size, (first_gap, step, frames)) in zip(panels, lengths.items(), strict=True):
     curves, schemes = [], list(SCHEMES.items())[: 1 if experiment.quick else None]
     for name, build in schemes:
-        links = [build(size, rate=RATE, matcher=matcher) for matcher in ("ccdm", "sphere")]
-        link = min(links, key=lambda link: link.limits()["matcher_snr_db"])
+        link, sphere = (build(size, matcher=matcher) for matcher in ("ccdm", "sphere"))
+        if least_gap_db(sphere) < least_gap_db(link) - 0.01:
+            link = sphere
         curves.append(curve := experiment.follow_curve(link, first_gap, step, fer, frames))
         gap, low, high = (snr_db - curve.link["capacity_snr_db"] for snr_db in curve.snr_at(fer))
         about = {key: curve.link[key] for key in ("dimensions", "matcher", "net_rate", "code_rate")}

@@ -9,8 +9,8 @@ if experiment.quick:
     curves = [experiment.follow_curve(pasjax.cqam_link(n=400), 0.0, 2.5, 0.1, 64)]
 else:
     curves = [
-        experiment.follow_curve(pasjax.cqam_link(n=6000), 0.4, 0.15, 1e-5, 400_000),
-        experiment.follow_curve(pasjax.cqam_link(n=6000, demapping="once"), 1.0, 0.15, 2e-3, 4000),
+        experiment.follow_curve(pasjax.cqam_link(n=6000), 0.4, 0.2, 1e-5, 400_000),
+        experiment.follow_curve(pasjax.cqam_link(n=6000, demapping="once"), 1.0, 0.1, 3e-3, 2000),
     ]
     print([curve.snr_at(1e-2) for curve in curves])
 experiment.save_curves("error_floor", curves)
