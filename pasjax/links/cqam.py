@@ -48,7 +48,8 @@ class CqamScheme(Scheme):
         pmf_is_fixed = keeps_pmf or s.nu is not None or isinstance(s.matcher, Matcher)
         frame = with_reachable_rate(frame, pmf_is_fixed)
         shells = s.constellation or _default_constellation(frame)
-        matcher, k = plan_shaped(frame, shells.radii**2, shells.shell_pmf, pmf_is_fixed)
+        costs = _sphere_costs(shells) if s.matcher == "sphere" else shells.radii**2
+        matcher, k = plan_shaped(frame, costs, shells.shell_pmf, pmf_is_fixed)
         return {"constellation": shells}, matcher, k
 
     def modulate(self, sent: jax.Array) -> jax.Array:
@@ -72,6 +73,15 @@ class CqamScheme(Scheme):
 
     def settings(self) -> dict[str, Any]:
         return {"demapping": self._demapping}
+
+
+def _sphere_costs(shells: Cqam) -> np.ndarray:
+    """Sphere shaping tends to exp(−t cost), and free shells are not Maxwell-Boltzmann.
+
+    A little of the true energy keeps equally likely shells in order.
+    """
+    pmf = shells.shell_pmf
+    return -np.log(np.maximum(pmf, pmf[pmf > 0].min())) + 0.02 * shells.radii**2 / shells.energy
 
 
 def _default_constellation(frame: Frame) -> Cqam:

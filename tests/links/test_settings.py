@@ -56,6 +56,12 @@ def test_a_default_rate_out_of_a_codes_reach_gives_way_with_a_warning():
     assert 1 < link.net_rate < 0.5 * math.log2(7)
 
 
+def test_sphere_shaping_keeps_a_distribution_that_is_not_maxwell_boltzmann():
+    pmf = [0.25, 0.33, 0.18, 0.12, 0.06, 0.03, 0.03]
+    link = pasjax.cqam_link(pasjax.Cqam(PAPER.radii, PAPER.phases, pmf), n=600, matcher="sphere")
+    np.testing.assert_allclose(link.constellation.shell_pmf, pmf, atol=0.01)
+
+
 def test_binary_pas_takes_an_order_that_its_code_can_serve():
     assert pasjax.binary_pas_link(n=600, code_rate=0.6, rate=1.0).dimensions == 300
     assert pasjax.binary_pas_link(n=600, rate=2.467).dimensions == 150
