@@ -18,14 +18,8 @@ from pasjax.decoding.contract import CHECK_FLOOR, Decoded, Evidence, Graph, Opti
 from pasjax.decoding.xla_checks import update_checks
 from pasjax.decoding.xla_evidence import channel_messages, prepare
 from pasjax.decoding.xla_layout import GROUP, Reads, RowBucket, plan_layout
-from pasjax.decoding.xla_steps import (
-    first_largest,
-    fold,
-    inverse_sum,
-    largest,
-    read_rows,
-    separately,
-)
+from pasjax.decoding.xla_steps import first_largest, fold, inverse_sum, largest, read_rows
+from pasjax.support.fusion import separately
 
 # Starting from this number, a group of check messages multiplies well inside float32's range.
 _EMPTY_PRODUCT = 2.0**96

@@ -10,7 +10,7 @@ from jax import lax
 
 from pasjax.algebra.field import Field
 from pasjax.decoding.contract import CHECK_FLOOR
-from pasjax.decoding.xla_steps import separately
+from pasjax.support.fusion import separately
 
 # A small transform is written out, so that a GPU fuses it with its neighbours.
 _LARGEST_UNROLLED = 5

@@ -5,7 +5,8 @@ import jax.numpy as jnp
 from jax import lax
 
 from pasjax.decoding.contract import Evidence, PointEvidence
-from pasjax.decoding.xla_steps import fold, inverse_sum, largest, read_rows, separately
+from pasjax.decoding.xla_steps import fold, inverse_sum, largest, read_rows
+from pasjax.support.fusion import separately
 
 # Infinities become this, so that differences of them are defined.
 _HUGE = 1e30

@@ -5,6 +5,8 @@ import jax.numpy as jnp
 from jax import lax
 from jax.typing import ArrayLike
 
+from pasjax.support.fusion import separately
+
 
 def awgn(key: jax.Array, signal: ArrayLike, noise_variance: ArrayLike) -> jax.Array:
     """Add noise of the power ``noise_variance`` to each sample of ``signal``, of any shape.
@@ -16,8 +18,16 @@ def awgn(key: jax.Array, signal: ArrayLike, noise_variance: ArrayLike) -> jax.Ar
     >>> round(float(jnp.mean(abs(noisy) ** 2)), 1)
     0.5
     """
-    signal = jnp.asarray(signal)
-    if not jnp.iscomplexobj(signal):
-        return signal + jnp.sqrt(noise_variance) * jax.random.normal(key, signal.shape, jnp.float32)
-    real, imaginary = jax.random.normal(key, (2, *signal.shape), jnp.float32)
-    return signal + jnp.sqrt(noise_variance / 2) * lax.complex(real, imaginary)
+    return _add_noise(key, jnp.asarray(signal), jnp.asarray(noise_variance))
+
+
+@jax.jit
+def _add_noise(key: jax.Array, signal: jax.Array, variance: jax.Array) -> jax.Array:
+    is_complex = jnp.iscomplexobj(signal)
+    shape = (2, *signal.shape) if is_complex else signal.shape
+    # Fused with a gather or with complex numbers, the draw would not be vectorised.
+    noise = separately(lambda key: jax.random.normal(key, shape, jnp.float32), key)
+    if not is_complex:
+        return signal + jnp.sqrt(variance) * noise
+    deviation = jnp.sqrt(variance / 2)
+    return lax.complex(signal.real + deviation * noise[0], signal.imag + deviation * noise[1])

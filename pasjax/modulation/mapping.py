@@ -1,11 +1,14 @@
 """From code symbols to CQAM points, and from received samples to log-likelihoods."""
 
+import functools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
 from pasjax.modulation.cqam import Cqam
+from pasjax.support.fusion import separately
 
 
 def map_cqam(constellation: Cqam, codeword: ArrayLike) -> jax.Array:
@@ -78,13 +81,20 @@ def demap_bits(
     points: np.ndarray, bits: np.ndarray, pmf: np.ndarray, received: jax.Array, variance: jax.Array
 ) -> jax.Array:
     """log P(1 | y) − log P(0 | y), ``[..., m, samples]``, for the labels ``[points, m]``."""
-    # Points one by one, so that all the arithmetic runs along the samples.
-    exponents = [demap(x, w, received, variance)[..., 0] for x, w in zip(points, pmf, strict=True)]
-    peak = jnp.max(jnp.stack(exponents), axis=0)
-    # The floor bounds a ratio at e^80, which no decoder can tell from certainty.
-    weights = [jnp.exp(jnp.maximum(exponent - peak, -80.0)) for exponent in exponents]
 
-    def total(chosen: np.ndarray) -> jax.Array:
-        return sum((weights[index] for index in np.flatnonzero(chosen)), jnp.zeros_like(peak))
+    def weigh(received: jax.Array, variance: jax.Array) -> jax.Array:
+        # Points come first, so that all the arithmetic runs along the samples.
+        first = (-1, *[1] * received.ndim)
+        offsets = received[None] - points.astype(np.float32).reshape(first)
+        log_pmf = jnp.log(jnp.asarray(pmf, jnp.float32)).reshape(first)
+        exponents = log_pmf - offsets**2 * (0.5 / jnp.broadcast_to(variance, received.shape))[None]
+        # The floor bounds a ratio at e^80, which no decoder can tell from certainty.
+        return jnp.exp(jnp.maximum(exponents - exponents.max(axis=0, keepdims=True), -80.0))
 
-    return jnp.stack([jnp.log(total(bit == 1) / total(bit == 0)) for bit in bits.T], axis=-2)
+    def compare(weights: jax.Array) -> jax.Array:
+        def total(chosen: np.ndarray) -> jax.Array:
+            return functools.reduce(jnp.add, [weights[index] for index in np.flatnonzero(chosen)])
+
+        return jnp.stack([jnp.log(total(bit == 1) / total(bit == 0)) for bit in bits.T], axis=-2)
+
+    return separately(compare, separately(weigh, received, variance))
