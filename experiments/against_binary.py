@@ -39,7 +39,11 @@ for axes, (size, (first_gap, step, frames)) in zip(panels, lengths.items(), stri
         rows.append({"scheme": name, **about, "gap_db": gap, "gap_low": low, "gap_high": high})
     pasjax.plot_error_rates(curves, "gap", ber=False, labels=[name for name, _ in schemes], ax=axes)
     axes.set(title=f"{size} real dimensions", ylim=(3e-5, 1.5))
+    legend = axes.get_legend()
+    legend.remove()
     all_curves += curves
+names = [text.get_text() for text in legend.get_texts()]
+figure.legend(legend.legend_handles, names, loc="outside lower center", ncols=6, frameon=False)
 experiment.save_table("against_binary", rows)
 experiment.save_curves("against_binary_points", all_curves)
 experiment.save_figure("against_binary", figure)
