@@ -104,7 +104,9 @@ def _place_edges(
         spread(column, is_inner)
     free = order[order < first_fixed]
     if first_check > outer:
-        for column in free[: round(graph.check_degrees[is_inner].mean()) - 1]:
+        degree = round(graph.check_degrees[is_inner].mean()) - 1
+        # This row's columns will need an outer check each, or they would make 4-cycles.
+        for column in free[: min(degree, outer * size * 3 // 4) if outer else degree]:
             spread(column, ~is_inner & ~is_outer)
     if outer:
         for column in free[degrees[free] == 2]:

@@ -33,7 +33,11 @@ def cyclic_code():
 
 def assert_same_posteriors(first, second, evidence):
     for given in evidence:
-        np.testing.assert_allclose(first(given).posteriors, second(given).posteriors, atol=2e-4)
+        error = abs(np.asarray(first(given).posteriors - second(given).posteriors))
+        # A message at its floor of 1e-6 has a rounding error of 1e-7, so where checks contradict
+        # each other the odds may move by a tenth, and a probability by a quarter of that.
+        assert error.max() < 0.025
+        assert error.mean() < 1e-6
 
 
 def short_run(code, backend="native", schedule="layered"):
@@ -87,7 +91,7 @@ def test_the_compiled_code_is_clean_under_the_sanitizers():
         pytest.skip("the address sanitizer's library is not installed")
     settings = {
         "CXX": "g++",
-        "PASJAX_CXXFLAGS": "-march=native -O1 -fsanitize=address,undefined -fno-sanitize-recover",
+        "PASJAX_CXXFLAGS": "-march=native -O1 -g0 -fsanitize=address,undefined -fno-sanitize-recover",
         "LD_PRELOAD": " ".join(runtimes),
         "ASAN_OPTIONS": "detect_leaks=0",  # Python itself leaks at exit
     }

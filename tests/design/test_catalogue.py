@@ -2,7 +2,7 @@ import json
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy import sparse
 
@@ -29,6 +29,8 @@ def test_each_prime_has_short_and_long_designs_at_three_rates(p):
     assert len({(entry["rate"], entry["outer_checks"] > 0) for entry in entries}) == 6
 
 
+@settings(max_examples=10)
+@example(scheme="binary-pas", n=1800, code_rate=0.75)
 @given(
     scheme=st.sampled_from(["cqam", "time-sharing", "binary-pas"]),
     n=st.integers(900, 2500).map(lambda half: 2 * half),

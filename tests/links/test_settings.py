@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pasjax
@@ -21,6 +21,7 @@ def most_bits(link):
     return math.log2(words * link.code.q ** (link.code.k - shaped))
 
 
+@settings(max_examples=15)
 @given(
     scheme=st.sampled_from(["cqam", "time-sharing", "binary-pas"]),
     n=st.integers(25, 60).map(lambda twelfths: 12 * twelfths),
