@@ -91,7 +91,7 @@ def test_the_compiled_code_is_clean_under_the_sanitizers():
         pytest.skip("the address sanitizer's library is not installed")
     settings = {
         "CXX": "g++",
-        "PASJAX_CXXFLAGS": "-march=native -O1 -g0 -fsanitize=address,undefined -fno-sanitize-recover",
+        "PASJAX_CXXFLAGS": "-march=native -O1 -fsanitize=address,undefined -fno-sanitize-recover",
         "LD_PRELOAD": " ".join(runtimes),
         "ASAN_OPTIONS": "detect_leaks=0",  # Python itself leaks at exit
     }
