@@ -57,7 +57,7 @@ def _optimized(
         p,
         rate,
         free="stretch" if fixed else "shells",
-        metric=_SYMBOLWISE_WEIGHT,
+        metric="joint" if fixed else _SYMBOLWISE_WEIGHT,
         code_rate=code_rates,
         nu=fixed.get("nu"),
         rho_max=fixed.get("rho_max"),
