@@ -75,6 +75,11 @@ class Decoded(NamedTuple):
         iterations: int32 ``[frames]``, from 1 to the limit.
         posteriors: float32 ``[frames, n, q]`` probabilities if they were asked for, else None.
         work: float32 scalar, the frame-iterations paid for, idle lanes included.
+
+    >>> import numpy as np, pasjax
+    >>> decoded = pasjax.Decoder(pasjax.Code([[1, 1]], q=2))(np.array([[[0, 3.0], [1.0, 0]]]))
+    >>> decoded.symbols.tolist(), decoded.converged.tolist(), decoded.iterations.tolist()
+    ([[1, 1]], [True], [1])
     """
 
     symbols: jax.Array
