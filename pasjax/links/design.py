@@ -20,6 +20,7 @@ _CODES_BEFORE_SPLIT, _CODES_AFTER_SPLIT = 24, 12
 _CODE_RATE_STEP, _CODE_RATE_STEPS = 0.012, 3
 # Density evolution floods, and a layered iteration is worth two of those.
 _FLOODING_ITERATIONS = 200
+_ROUGH_EFFORT, _ROUGH_SAMPLES = 0.05, 3000
 
 
 @dataclass(frozen=True)
@@ -110,6 +111,7 @@ def design_link(
     Args:
         p, rate, n, matcher: as for :func:`cqam_link`.
         effort: from 0.01 to 100; scales the frames for each code and, below 1, the codes tried.
+            Below 0.05 the split of rate stays as it is, and the threshold is rough.
         seed: of the frames and the codes.
         progress: gets a line of text for each step.
 
@@ -125,7 +127,8 @@ def design_link(
     start = designed_profile("cqam", link.code.q, link.code.n, link.code.k)
     best, share = Search(link, start, 2 * effort, seed, report), min(effort, 1.0)
     best.improve(1 + round(share * _CODES_BEFORE_SPLIT))
-    if share >= 0.05:
+    is_rough = effort < _ROUGH_EFFORT
+    if not is_rough:
         best = _best_split(best, settings, 2 * effort, seed, report)
         best.improve(round(share * _CODES_AFTER_SPLIT))
 
@@ -136,7 +139,12 @@ def design_link(
         constellation=found.constellation, code=code, rate=found.net_rate, matcher=matcher
     )
     assert link.constellation is not None
-    evolved = threshold(Ensemble.of(code), link.constellation, iterations=_FLOODING_ITERATIONS)
+    evolved = threshold(
+        Ensemble.of(code),
+        link.constellation,
+        iterations=_FLOODING_ITERATIONS,
+        samples=_ROUGH_SAMPLES if is_rough else None,
+    )
     limit = link.describe()["capacity_snr_db"]
     return Design(
         link, evolved.snr_db - limit, best.snr_db - limit, best.fer, best.profile._asdict()
