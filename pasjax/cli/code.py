@@ -12,6 +12,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Argument, Option
 
+from pasjax.cli.flags import Json
+
 if TYPE_CHECKING:
     import numpy as np
 
@@ -33,7 +35,6 @@ _Polynomial = Annotated[
     str | None, Option(help="Of GF(2^m), if not the default: 67, 0x43 or x^6+x+1.")
 ]
 _To = Annotated[str | None, Option(help=f"{_FORMATS}.  [default: by the suffix, or else npz]")]
-_Json = Annotated[bool, Option("--json", help="Print one JSON document.")]
 
 
 @contextlib.contextmanager
@@ -143,7 +144,7 @@ def info(
     code_format: _Format = None,
     q: _Size = None,
     polynomial: _Polynomial = None,
-    as_json: _Json = False,
+    as_json: Json = False,
 ) -> None:
     """Describe a matrix: its field, size, rank, girth and weights.
 
@@ -180,7 +181,7 @@ def encode(
     code_format: _Format = None,
     q: _Size = None,
     polynomial: _Polynomial = None,
-    as_json: _Json = False,
+    as_json: Json = False,
 ) -> None:
     """Encode a message. The codeword includes any punctured columns.
 
@@ -213,7 +214,7 @@ def build(
     outer_checks: Annotated[int, Option(help="High-degree rows against an error floor.")] = 0,
     seed: Annotated[int, Option(help="Picks among equally good edges.")] = 0,
     to: _To = None,
-    as_json: _Json = False,
+    as_json: Json = False,
 ) -> None:
     """Construct a repeat-accumulate code, save it and describe it.
 

@@ -1,7 +1,6 @@
 """``pasjax optimize``: tune a CQAM constellation by gradient."""
 
 import contextlib
-import io
 import json
 import shlex
 import sys
@@ -12,8 +11,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Option
 
+from pasjax.cli.flags import Json
 from pasjax.support.checks import check_odd_prime
-from pasjax.support.files import check_writable, write_atomically
+from pasjax.support.files import check_writable
 
 if TYPE_CHECKING:
     from pasjax.design.optimize import OptimizedCqam
@@ -80,14 +80,6 @@ def _describe(result: "OptimizedCqam") -> None:
         print(f"{name:<17}{value}")
 
 
-def _save_figure(result: "OptimizedCqam", path: Path) -> None:
-    from pasjax.plotting.constellations import plot_optimization
-
-    image = io.BytesIO()
-    plot_optimization(result).savefig(image, format=path.suffix[1:].lower(), dpi=120)
-    write_atomically(path, image.getvalue())
-
-
 def optimize(
     p: Annotated[
         int | None, Option("--p", help="An odd prime up to 61.  [default: 7, or that of --start]")
@@ -121,7 +113,7 @@ def optimize(
     figure: Annotated[
         Path | None, Option(help="Save the figure here.  [default: --out, ending in .png]")
     ] = None,
-    as_json: Annotated[bool, Option("--json", help="Print one JSON document.")] = False,
+    as_json: Json = False,
 ) -> None:
     """Optimise a CQAM constellation for a rate or an SNR.
 
@@ -169,7 +161,10 @@ def optimize(
         )
         print(f"Saved {out}. To simulate it: {command}", file=sys.stderr)
     if figure is not None:
-        _save_figure(result, figure)
+        from pasjax.cli.outputs import write_figure
+        from pasjax.plotting.constellations import plot_optimization
+
+        write_figure(plot_optimization(result), figure, dpi=120)
         print(f"Saved {figure}.", file=sys.stderr)
     if not result.converged:
         raise typer.Exit(1)

@@ -79,9 +79,9 @@ def write_csv(curves: Sequence[Curve], path: Path) -> None:
     write_atomically(path, text.getvalue())
 
 
-def write_figure(figure: "Figure", path: Path) -> None:
+def write_figure(figure: "Figure", path: Path, dpi: int = 130) -> None:
     image = io.BytesIO()
-    figure.savefig(image, format=path.suffix[1:].lower(), dpi=130)
+    figure.savefig(image, format=path.suffix[1:].lower(), dpi=dpi)
     write_atomically(path, image.getvalue())
 
 

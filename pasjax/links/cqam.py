@@ -10,6 +10,7 @@ import numpy as np
 from pasjax.decoding.contract import Evidence, PointEvidence
 from pasjax.design.default_constellation import default_cqam
 from pasjax.links.rates import (
+    USUAL_ENTROPY_SHARE,
     Frame,
     check_room_for_shaping,
     plan_shaped,
@@ -90,6 +91,6 @@ def _default_constellation(frame: Frame) -> Cqam:
     if k is not None:
         code_rate = min(k / frame.dimensions, 0.99)
         if s.nu is not None:  # the radii are tuned for a usual rate of this code
-            rate, code_rate = s.rate or frame.rate_at(k, 0.86), None
+            rate, code_rate = s.rate or frame.rate_at(k, USUAL_ENTROPY_SHARE), None
     rate = min(rate, ((code_rate or 0.95) - _LEAST_SHAPING) * math.log2(s.p))
     return default_cqam(s.p, rate, code_rate, s.nu, s.rho_max, s.beta)

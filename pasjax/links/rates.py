@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from pasjax.shaping.uniform import UniformMatcher
 
 RATE_TOLERANCE = 0.01
 # Good constellations shape their symbols to about this share of a uniform symbol's entropy.
-_USUAL_ENTROPY_SHARE = 0.86
+USUAL_ENTROPY_SHARE = 0.86
 
 
 @dataclass(frozen=True)
@@ -55,11 +56,16 @@ class Frame:
     def wanted_bits(self) -> int:
         return max(1, round(self.settings.wanted_rate * self.dimensions))
 
-    def shaped_length(self, k: int) -> int:
-        if self.shaped is not None:
-            return self.shaped
+    @cached_property
+    def _punctured_information(self) -> int:
         code = self.settings.code
-        return k if code is None else ColumnOrder.of(code).sent_information
+        return 0 if code is None else code.k - ColumnOrder.of(code).sent_information
+
+    def sent_information(self, k: int) -> int:
+        return k - self._punctured_information
+
+    def shaped_length(self, k: int) -> int:
+        return self.sent_information(k) if self.shaped is None else self.shaped
 
     def uniform_bits(self, k: int) -> int:
         return UniformMatcher(self.settings.q, k - self.width * self.shaped_length(k)).input_bits
@@ -85,8 +91,8 @@ def sent_length(settings: Settings) -> int:
 
 def check_room_for_shaping(frame: Frame, reason: str) -> None:
     """Refuse a code whose sent information symbols cannot hold the matcher's."""
-    code, k = frame.settings.code, frame.k_range[0]
-    room = k if code is None else ColumnOrder.of(code).sent_information
+    k = frame.k_range[0]
+    room = frame.sent_information(k)
     needed = max(1, frame.width * frame.shaped_length(k))
     if room < needed:
         raise ValueError(
@@ -107,7 +113,7 @@ def with_reachable_rate(frame: Frame, pmf_is_fixed: bool) -> Frame:
     error = frame.unreachable(highest if s.wanted_rate > highest else lowest)
     if s.rate is not None or frame.fixed_k is None:
         raise error
-    rate = round(frame.rate_at(most_k, _USUAL_ENTROPY_SHARE), 3)
+    rate = round(frame.rate_at(most_k, USUAL_ENTROPY_SHARE), 3)
     warnings.warn(f"the default {error} Using the rate {rate:g}.", stacklevel=1)
     return replace(frame, settings=replace(s, rate=rate))
 
