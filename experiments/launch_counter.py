@@ -14,8 +14,8 @@ import numpy as np
 from jax.experimental import topologies
 
 import pasjax
-from pasjax.support.cuda import nvcc, target
-from pasjax.support.native import NativeUnavailable
+from pasjax.cuda import nvcc, target
+from pasjax.native.compiler import NativeUnavailable
 
 FRAMES = 1024
 # What XLA would read from an A100 of 80 GB. Sizes are in bytes.

@@ -8,7 +8,7 @@ import json
 from pasjax.optimization.default_constellation import SHIPPED, shipped_name, to_ship
 from pasjax.schemes.joint_cqam import JointCqamScheme
 from pasjax.schemes.scheme import odd_primes
-from pasjax.support.files import write_atomically
+from pasjax.storage.files import write_atomically
 
 PRIMES = sorted(odd_primes(None))
 CASES = [(p, False) for p in PRIMES]

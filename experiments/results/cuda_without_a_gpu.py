@@ -12,10 +12,10 @@ import numpy as np
 import pasjax
 from experiments.common import Experiment, show
 from pasjax.algebra.field import Field, is_field_size
+from pasjax.cuda import nvcc
+from pasjax.cuda.program import Program
 from pasjax.decoding.cuda.launch import SOURCE, defines_for
 from pasjax.decoding.cuda.trial import compare_with_xla
-from pasjax.support.cuda import nvcc
-from pasjax.support.cuda.program import Program
 from tests.cuda.inspection import on_host
 from tests.cuda.traffic import bytes_an_edge_update
 from tests.links.test_published import overlap, published

@@ -12,8 +12,8 @@ from experiments.common import Experiment
 from pasjax.codes.construction.catalogue import PATH, designed_profile
 from pasjax.design.search import Search
 from pasjax.links.build import build_link
-from pasjax.support.cache import cache_folder
-from pasjax.support.files import write_atomically
+from pasjax.storage.cache import cache_folder
+from pasjax.storage.files import write_atomically
 
 # (scheme, p, net rate over log2 p, lengths)
 ANCHORS = [

@@ -21,7 +21,7 @@ import numpy as np
 
 import pasjax
 from experiments.common import HERE, Experiment, nanoseconds, show
-from pasjax.support.native import load_library
+from pasjax.native.compiler import load_library
 
 BATCH, GENEROUS_LIMIT, STRIDE = 64, 100, 6
 # SatDump's copy is much slower than its author's. The first edits restore AVX2 and the arrays on

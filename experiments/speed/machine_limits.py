@@ -4,7 +4,7 @@ import ctypes
 import time
 
 from experiments.common import HERE, Experiment
-from pasjax.support.native import load_library
+from pasjax.native.compiler import load_library
 
 experiment = Experiment(__doc__)
 library = load_library(HERE / "speed" / "machine_limits.cc", {})

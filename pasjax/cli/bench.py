@@ -92,8 +92,8 @@ def bench(
     """
     from pasjax.cli.outputs import print_json
     from pasjax.cli.run_file import plan_runs
+    from pasjax.storage.files import check_writable, write_atomically
     from pasjax.support.checks import check_number
-    from pasjax.support.files import check_writable, write_atomically
     from pasjax.support.values import parse_number
 
     duration = check_number("seconds", parse_number("seconds", seconds), 0.01, 3600)

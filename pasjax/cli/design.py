@@ -9,8 +9,8 @@ from typing import Annotated
 from typer import Option
 
 from pasjax.cli.flags import Json, rate_flag
+from pasjax.storage.files import check_writable
 from pasjax.support.checks import check_odd_prime
-from pasjax.support.files import check_writable
 
 _FILES = ("run.toml", "code.npz", "constellation.json", "link.json")
 

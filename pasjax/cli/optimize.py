@@ -10,8 +10,8 @@ from typer import Option
 
 from pasjax.cli.flags import Json, Text, flag, rate_flag
 from pasjax.cli.optimize_report import describe, next_step, progress_bar, summary
+from pasjax.storage.files import check_writable
 from pasjax.support.checks import check_choice, check_odd_prime
-from pasjax.support.files import check_writable
 
 
 def _checked_figure(out: Path | None, figure: Path | None) -> Path | None:

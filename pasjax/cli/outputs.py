@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING, Any
 from pasjax.simulation.curve import Curve, columns_of, distinct_labels
 from pasjax.simulation.store import check_folder
 from pasjax.simulation.table import format_curve
+from pasjax.storage.files import check_writable, write_atomically
 from pasjax.support.activity import doing
-from pasjax.support.files import check_writable, write_atomically
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

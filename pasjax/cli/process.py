@@ -11,8 +11,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from pasjax.storage.cache import lasting_cache_folder, private_folder
 from pasjax.support.activity import ERASE_LINE
-from pasjax.support.cache import lasting_cache_folder, private_folder
 
 _CACHE_BYTES = 2 * 2**30
 

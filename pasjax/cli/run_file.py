@@ -22,7 +22,7 @@ from pasjax.simulation.settings import (
     check_target_fer,
 )
 from pasjax.simulation.store import check_folder
-from pasjax.support.files import read_text
+from pasjax.storage.files import read_text
 from pasjax.support.parts import parser_of, setting_of
 from pasjax.support.values import parse_integer, parse_number, parse_text
 

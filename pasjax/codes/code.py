@@ -20,7 +20,7 @@ from pasjax.codes.entries import (
     sorted_entries,
 )
 from pasjax.codes.image import from_digits, prime_image, to_digits
-from pasjax.support.cache import digest
+from pasjax.storage.cache import digest
 
 # Reading, describing and writing a code need no JAX, so it loads with the first word.
 if TYPE_CHECKING:

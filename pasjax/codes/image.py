@@ -7,8 +7,8 @@ import numpy as np
 
 from pasjax.algebra.field import Field
 from pasjax.codes.entries import Circulants, ParityChecks
+from pasjax.storage.cache import digest
 from pasjax.support.arrays import namespace
-from pasjax.support.cache import digest
 
 
 @dataclasses.dataclass(eq=False)

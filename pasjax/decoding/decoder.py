@@ -10,6 +10,7 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 
 from pasjax.codes.code import Code
+from pasjax.cuda.target import kernel_platform
 from pasjax.decoding.contract import (
     SCHEDULES,
     Decoded,
@@ -23,9 +24,8 @@ from pasjax.decoding.cuda.kernel import CudaKernel
 from pasjax.decoding.evidence import bounded_evidence, checked_evidence, refuse_nan_evidence
 from pasjax.decoding.graph import Graph
 from pasjax.decoding.xla.kernel import XlaKernel
+from pasjax.native.compiler import NativeUnavailable
 from pasjax.support.checks import check_choice, check_integer
-from pasjax.support.cuda.target import kernel_platform
-from pasjax.support.native import NativeUnavailable
 
 # "auto" takes the first that can run.
 KERNELS: dict[str, type[Kernel]] = {"cuda": CudaKernel, "native": NativeKernel, "xla": XlaKernel}

@@ -12,8 +12,8 @@ from pasjax.links.build import build_link
 from pasjax.links.link import Link
 from pasjax.schemes.scheme import DEFAULT_PRIME
 from pasjax.shaping.choose import MATCHERS
+from pasjax.storage.files import PathLike, write_atomically
 from pasjax.support.checks import check_choice, check_integer, check_number
-from pasjax.support.files import PathLike, write_atomically
 from pasjax.theory.thresholds.threshold import threshold
 
 SCHEMES = ("cqam", "joint-cqam", "joint-qam")

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from pasjax.support.files import PathLike
+from pasjax.storage.files import PathLike
 
 
 class FrameCounts(NamedTuple):

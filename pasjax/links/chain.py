@@ -13,8 +13,8 @@ from pasjax.channels.choose import as_channel, is_awgn, is_named
 from pasjax.codes.code import Code
 from pasjax.decoding.contract import Decoded, Evidence, frames_with_nan
 from pasjax.decoding.decoder import Decoder
+from pasjax.identity.own_parts import PROBE_SNRS_DB
 from pasjax.links.base import Counts, FrameCounts, ReprocessedCounts, nan_marks, refuse_nan_marks
-from pasjax.links.own_parts import PROBE_SNRS_DB
 from pasjax.links.reprocessing import Reprocessing
 from pasjax.links.uncoded import NoDecoder
 from pasjax.modulation.cqam import Cqam

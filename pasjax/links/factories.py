@@ -6,7 +6,7 @@ from pasjax.links.build import build_link
 from pasjax.links.link import Link
 from pasjax.modulation.cqam import Cqam
 from pasjax.shaping.matcher import Matcher
-from pasjax.support.files import PathLike
+from pasjax.storage.files import PathLike
 
 
 def cqam_link(

@@ -7,12 +7,12 @@ import numpy as np
 
 from pasjax.channels.channel import Equalised
 from pasjax.channels.choose import is_awgn
+from pasjax.identity.own_parts import identify, own_parts
+from pasjax.identity.record import Record
 from pasjax.links.chain import Chain
-from pasjax.links.own_parts import identify, own_parts
-from pasjax.links.record import Record
 from pasjax.modulation.cqam import Cqam
 from pasjax.shaping.distributions import entropy
-from pasjax.support.files import PathLike
+from pasjax.storage.files import PathLike
 from pasjax.theory.capacity import capacity_snr_db
 from pasjax.theory.limits import Limits, fading_blocks
 from pasjax.theory.rates import awgn_snr_db

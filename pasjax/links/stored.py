@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from pasjax.codes.files import read_code
+from pasjax.identity.record import VERSION
 from pasjax.links.build import check_field
 from pasjax.links.link import Link
-from pasjax.links.record import VERSION
 from pasjax.links.settings import check_settings
 from pasjax.links.uncoded import NoCode
 from pasjax.shaping.choose import matcher_from_dict
-from pasjax.support.files import PathLike, read_text
+from pasjax.storage.files import PathLike, read_text
 
 _MAX_BYTES = 2**24
 

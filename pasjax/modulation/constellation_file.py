@@ -15,10 +15,10 @@ from pasjax.modulation.cqam import Cqam
 from pasjax.modulation.point_arrays import read_point_arrays
 from pasjax.modulation.point_columns import check_count, label_bits, role_of
 from pasjax.modulation.point_text import parse_number, read_point_text
-from pasjax.support.array_files import file_kind, parse_arrays
+from pasjax.storage.array_files import file_kind, parse_arrays
+from pasjax.storage.compression import read_unpacked
+from pasjax.storage.files import PathLike, decode_text, is_binary, write_atomically
 from pasjax.support.checks import check_choice, check_number, check_odd_prime
-from pasjax.support.compression import read_unpacked
-from pasjax.support.files import PathLike, decode_text, is_binary, write_atomically
 
 VERSION = 1
 MAX_BYTES = 1_000_000

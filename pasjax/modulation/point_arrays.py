@@ -6,7 +6,7 @@ import numpy as np
 
 from pasjax.modulation.constellation import Constellation
 from pasjax.modulation.point_columns import from_named, role_of
-from pasjax.support.array_files import Sparse, Variables, listing
+from pasjax.storage.array_files import Sparse, Variables, listing
 
 
 def read_point_arrays(variables: Variables) -> Constellation:

@@ -20,8 +20,8 @@ from pasjax.optimization.cqam_problem import (
     shell_entropy,
 )
 from pasjax.optimization.families.cqam import tilted_to_entropy
+from pasjax.storage.cache import Arrays, cached_arrays
 from pasjax.support.activity import doing
-from pasjax.support.cache import Arrays, cached_arrays
 from pasjax.support.checks import check_odd_prime
 
 # P-N.json is from `pasjax optimize --p P --metric decoder --n N`, where that beat the blend.

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from pasjax.identity.signature import check_identity
 from pasjax.samples.alignment import (
     CHANCE,
     Alignment,
@@ -16,7 +17,6 @@ from pasjax.samples.alignment import (
     squared_correlation,
 )
 from pasjax.samples.ends import Ends
-from pasjax.samples.identity import check_identity
 from pasjax.samples.layout import (
     Index,
     Reading,

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pasjax.support.array_files.mapped import release
+from pasjax.storage.array_files.mapped import release
 
 # Numbers that are read at once.
 PIECE = 2**18

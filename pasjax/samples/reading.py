@@ -10,10 +10,10 @@ import numpy as np
 
 from pasjax.samples import sigmf_files
 from pasjax.samples.layout import as_numbers
-from pasjax.support.array_files import Variables, file_kind, listing, parse_arrays
-from pasjax.support.array_files.mapped import map_arrays
-from pasjax.support.compression import read_unpacked
-from pasjax.support.files import decode_text, is_binary
+from pasjax.storage.array_files import Variables, file_kind, listing, parse_arrays
+from pasjax.storage.array_files.mapped import map_arrays
+from pasjax.storage.compression import read_unpacked
+from pasjax.storage.files import decode_text, is_binary
 
 # For a file that must be unpacked in memory.
 MAX_BYTES = 2**30

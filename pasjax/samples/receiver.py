@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from pasjax.identity.signature import check_identity, identity
 from pasjax.links.link import Link
 from pasjax.samples.aided import Sent, match
 from pasjax.samples.blind import Search
 from pasjax.samples.ends import Ends
-from pasjax.samples.identity import check_identity, identity
 from pasjax.samples.layout import Reading, check_samples, pieces, sample_readings, spread
 from pasjax.samples.model import SNR_RANGE_DB, Model
 from pasjax.samples.reading import open_source

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from pasjax.support.files import read_text
+from pasjax.storage.files import read_text
 
 META, DATA, ARCHIVE = SUFFIXES = ".sigmf-meta", ".sigmf-data", ".sigmf"
 _NAMESPACE, _KEY = "pasjax", "pasjax:link"

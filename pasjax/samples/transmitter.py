@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from pasjax.identity.signature import identity
 from pasjax.links.link import Link
 from pasjax.samples.ends import Ends
-from pasjax.samples.identity import identity
 from pasjax.samples.layout import bit_frames, pieces, rows_of
 from pasjax.samples.reading import open_source
 from pasjax.samples.writing import SAMPLE_SUFFIXES, Stream, check_out, write_streams
-from pasjax.support.files import PathLike
+from pasjax.storage.files import PathLike
 
 # A power that is off by less than this share, 0.2 dB, is not worth a warning.
 _POWER_TOLERANCE = 0.05

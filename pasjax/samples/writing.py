@@ -13,7 +13,7 @@ import numpy as np
 
 from pasjax.samples import sigmf_files
 from pasjax.samples.reading import IDENTITY, MAX_BYTES
-from pasjax.support.files import PathLike, check_writable, replacing
+from pasjax.storage.files import PathLike, check_writable, replacing
 
 ARRAY_SUFFIXES = (".npz", ".npy", ".mat")
 SAMPLE_SUFFIXES = (*ARRAY_SUFFIXES, *sigmf_files.SUFFIXES)

@@ -6,9 +6,9 @@ import numpy as np
 from jax import lax
 from jax.extend.random import threefry2x32_p
 
+from pasjax.cuda.program import Program
 from pasjax.shaping.blocks import Blocks
 from pasjax.shaping.native import Native, NativeMatcher
-from pasjax.support.cuda.program import Program
 
 
 def draw_words(keys: jax.Array, words: int, native: Native) -> jax.Array:

@@ -7,13 +7,13 @@ from typing import Any
 import jax
 import numpy as np
 
+from pasjax.cuda.first_use import checked_program
+from pasjax.cuda.program import Program
+from pasjax.native.compiler import NativeUnavailable
 from pasjax.shaping.ccdm import ConstantCompositionMatcher
 from pasjax.shaping.native import Native
 from pasjax.shaping.sphere import SphereMatcher
 from pasjax.shaping.uniform import UniformMatcher
-from pasjax.support.cuda.first_use import checked_program
-from pasjax.support.cuda.program import Program
-from pasjax.support.native import NativeUnavailable
 
 SOURCE = Path(__file__).parent / "cpp" / "matchers.cu"
 _TRIAL_FRAMES = 67  # leaves threads over

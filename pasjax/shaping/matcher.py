@@ -12,7 +12,7 @@ from jax.typing import ArrayLike
 from pasjax.shaping.distributions import check_pmf
 from pasjax.shaping.draws import draw_words
 from pasjax.shaping.native import Native
-from pasjax.support.cache import digest
+from pasjax.storage.cache import digest
 from pasjax.support.checks import MAX_LENGTH, check_integer
 
 FORMAT_VERSION = 1

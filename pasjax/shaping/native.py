@@ -11,9 +11,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from pasjax.cuda.program import Program
+from pasjax.native.compiler import NativeUnavailable, compile_ahead, load_library
 from pasjax.shaping.blocks import Blocks
-from pasjax.support.cuda.program import Program
-from pasjax.support.native import NativeUnavailable, compile_ahead, load_library
 
 # False for XLA, True for the C++ on a CPU, or the CUDA kernels.
 Native = bool | Program

@@ -13,15 +13,15 @@ import jax.numpy as jnp
 import jaxlib
 
 import pasjax
+from pasjax.cuda.first_use import forget_verdicts, verdicts_so_far
+from pasjax.cuda.nvcc import nvcc_version
+from pasjax.cuda.target import current_target
 from pasjax.decoding.decoder import backends_here
+from pasjax.native.compiler import NativeUnavailable
 from pasjax.simulation.collect import collect
 from pasjax.simulation.runner import LocalExecutor, frame_address, frame_keys
 from pasjax.simulation.settings import Budget
 from pasjax.simulation.tally import Point
-from pasjax.support.cuda.first_use import forget_verdicts, verdicts_so_far
-from pasjax.support.cuda.nvcc import nvcc_version
-from pasjax.support.cuda.target import current_target
-from pasjax.support.native import NativeUnavailable
 
 # What a report says of each backend.
 _COMPARED = (

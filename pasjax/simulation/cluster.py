@@ -22,11 +22,11 @@ from typing import Any, cast
 import jax
 
 from pasjax.links.base import Simulable
+from pasjax.native.compiler import NativeUnavailable
 from pasjax.simulation.memory import BATCHES_IN_FLIGHT
 from pasjax.simulation.runner import Executor, Job, Runner
 from pasjax.simulation.tally import Segment
 from pasjax.support.activity import doing
-from pasjax.support.native import NativeUnavailable
 
 try:
     import cloudpickle

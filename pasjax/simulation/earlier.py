@@ -14,7 +14,7 @@ import jax
 from pasjax.links.base import Simulable
 from pasjax.simulation.runner import Job, Runner
 from pasjax.simulation.store import LinkStore, folder_of, read_json
-from pasjax.support.files import PathLike, write_atomically
+from pasjax.storage.files import PathLike, write_atomically
 
 # The bits and iterations of this many failed frames do not agree by chance.
 _TELLING_ERRORS = 10

@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 
 from pasjax.simulation.origin import Origin
 from pasjax.simulation.tally import MAX_LISTED_FAILURES, Point, Tally
-from pasjax.support.cache import digest
+from pasjax.storage.cache import digest
 
 # Names need to differ only among the runs of one point, or the origins of one link.
 _NAME_LENGTH = 8

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 import pasjax
-from pasjax.support.cache import digest
+from pasjax.storage.cache import digest
 
 if TYPE_CHECKING:
     import jax

@@ -23,8 +23,8 @@ from pasjax.simulation.curve import Curve, build_curve
 from pasjax.simulation.log import CountLog
 from pasjax.simulation.origin import Origin, describe_mix
 from pasjax.simulation.tally import Point
-from pasjax.support.cache import digest
-from pasjax.support.files import PathLike, read_text, write_atomically
+from pasjax.storage.cache import digest
+from pasjax.storage.files import PathLike, read_text, write_atomically
 
 if TYPE_CHECKING:
     from pasjax.links.base import Simulable

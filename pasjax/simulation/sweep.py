@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from pasjax.identity.source import Indescribable
 from pasjax.links.base import Simulable
 from pasjax.simulation.collect import collect
 from pasjax.simulation.curve import Curve, build_curve, limits_are_the_channels
@@ -31,9 +32,8 @@ from pasjax.simulation.store import LinkStore
 from pasjax.simulation.table import LiveTable
 from pasjax.simulation.tally import Point
 from pasjax.simulation.waterfall import waterfall_points
+from pasjax.storage.files import PathLike
 from pasjax.support.activity import doing
-from pasjax.support.files import PathLike
-from pasjax.support.identity import Indescribable
 
 Progress = Callable[[dict[str, Any]], None]
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from pasjax.simulation.settings import Budget, round_db
 from pasjax.simulation.tally import Point
+from pasjax.storage.cache import cached_arrays
 from pasjax.support.activity import doing
-from pasjax.support.cache import cached_arrays
 
 # A link "fails" at an SNR if half of its first 16 frames do.
 _PROBE = Budget(min_errors=8, max_frames=16)

@@ -1,1 +1,1 @@
-"""Argument checks, text files, the disk cache and native builds."""
+"""Argument checks, parts that describe themselves, and small helpers for JAX."""

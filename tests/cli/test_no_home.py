@@ -9,7 +9,7 @@ from pathlib import Path
 import platformdirs
 import pytest
 
-from pasjax.support import cache
+from pasjax.storage import cache
 
 HOMELESS = """
 import pwd, sys

@@ -11,8 +11,8 @@ import jax
 import numpy as np
 import pytest
 
-from pasjax.support.cuda import first_use, nvcc, target
-from pasjax.support.native import (
+from pasjax.cuda import first_use, nvcc, target
+from pasjax.native.compiler import (
     NativeUnavailable,
     build_cached,
     find_compiler,

@@ -14,15 +14,15 @@ from hypothesis import strategies
 
 import pasjax
 from pasjax.algebra.field import Field, is_field_size
+from pasjax.cuda import first_use, nvcc
+from pasjax.cuda.program import MOST_SHARED_BYTES, Program
 from pasjax.decoding.contract import Options
 from pasjax.decoding.cpu.kernel import NativeKernel
 from pasjax.decoding.cuda import kernel, launch, trial
 from pasjax.decoding.cuda.launch import SOURCE, Launcher, defines_for
 from pasjax.decoding.cuda.layout import plan_layout
 from pasjax.decoding.graph import Graph
-from pasjax.support.cuda import first_use, nvcc
-from pasjax.support.cuda.program import MOST_SHARED_BYTES, Program
-from pasjax.support.native import with_headers
+from pasjax.native.compiler import with_headers
 from tests.cuda.inspection import Fault, InspectedProgram, need_nvcc, on_host
 from tests.cuda.traffic import bytes_an_edge_update
 from tests.decoding import cases

@@ -10,10 +10,10 @@ import pytest
 
 import pasjax
 from pasjax.cli.main import main
+from pasjax.cuda import first_use, target
+from pasjax.cuda.first_use import READY, Verdict, checked_program
+from pasjax.native.compiler import NativeUnavailable
 from pasjax.simulation import bench
-from pasjax.support.cuda import first_use, target
-from pasjax.support.cuda.first_use import READY, Verdict, checked_program
-from pasjax.support.native import NativeUnavailable
 from tests.cuda import toy
 from tests.cuda.inspection import compiling_for, on_host
 
@@ -150,9 +150,7 @@ def test_so_it_is_on_another_makers_gpu_and_without_a_driver(monkeypatch):
     monkeypatch.setattr("jax.default_backend", lambda: "gpu")
     assert_falls_back("no NVIDIA GPU")
     monkeypatch.setattr(target, "current_target", lambda: target.Target("sm_80", "A100", "13.0"))
-    monkeypatch.setattr(
-        "pasjax.support.cuda.program.compile_cubin", lambda *_: mock.Mock(image=b"")
-    )
+    monkeypatch.setattr("pasjax.cuda.program.compile_cubin", lambda *_: mock.Mock(image=b""))
     for library, words in [
         ("no-such-driver.so", "cannot open"),
         ("libm.so.6", "no cuGetErrorName"),

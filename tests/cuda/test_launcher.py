@@ -10,9 +10,9 @@ from types import SimpleNamespace
 import jax
 import pytest
 
-from pasjax.support.cuda import nvcc, target
-from pasjax.support.cuda.program import Program
-from pasjax.support.native import NativeUnavailable, find_compiler
+from pasjax.cuda import nvcc, target
+from pasjax.cuda.program import Program
+from pasjax.native.compiler import NativeUnavailable, find_compiler
 from tests.cuda import toy
 from tests.cuda.inspection import need_nvcc, on_host
 
@@ -42,7 +42,7 @@ def test_the_drivers_errors_reach_the_caller_and_leave_no_context_behind(program
 
 ON_THREE_DEVICES = """
 import functools, jax
-from pasjax.support.cuda.program import Program
+from pasjax.cuda.program import Program
 from tests.cuda import toy
 jax.config.update("jax_num_cpu_devices", 3)
 run, rows = functools.partial(toy.reverse, Program(toy.SOURCE, {})), jax.P("rows")

@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 import pasjax
-from pasjax.support.identity import identity
+from pasjax.identity.source import identity
 from tests.released.links import Triples
 
 SCRIPT = """
@@ -83,7 +83,7 @@ def test_comments_and_what_it_cannot_reach_do_not(identity_of, edit):
 
 def test_it_is_the_same_in_another_process_and_follows_the_code_that_runs(identity_of, tmp_path):
     first = identity_of()
-    command = "import script, pasjax.support.identity as i; print(i.identity(script.channel))"
+    command = "import script, pasjax.identity.source as i; print(i.identity(script.channel))"
     run = f"import sys; sys.path.insert(0, {str(tmp_path)!r}); {command}"
     assert subprocess.check_output([sys.executable, "-B", "-c", run], text=True).strip() == first
     running = sys.modules["script"].channel

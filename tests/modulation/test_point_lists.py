@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from pasjax import Cqam, read_constellation, write_constellation
 from pasjax.modulation.constellation import Constellation
-from tests.support.array_samples import saved
+from tests.storage.array_samples import saved
 
 pytestmark = pytest.mark.filterwarnings("error")
 

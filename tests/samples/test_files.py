@@ -11,13 +11,13 @@ import sigmf
 
 import pasjax
 from pasjax.cli.main import main
+from pasjax.identity.signature import check_identity, identity
 from pasjax.links.build import build_link
 from pasjax.samples.ends import Ends
-from pasjax.samples.identity import check_identity, identity
 from pasjax.samples.receiver import receive
 from pasjax.samples.transmitter import transmit
 from pasjax.samples.writing import Stream, write_streams
-from tests.support.array_samples import version_7_3
+from tests.storage.array_samples import version_7_3
 
 
 @pytest.fixture(autouse=True)

@@ -13,6 +13,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from pasjax.cuda.program import Program
 from pasjax.shaping import native
 from pasjax.shaping.ccdm import ConstantCompositionMatcher
 from pasjax.shaping.choose import build_matcher, matcher_from_dict
@@ -22,7 +23,6 @@ from pasjax.shaping.kernels import SOURCE, damaged
 from pasjax.shaping.matcher import check_matcher
 from pasjax.shaping.sphere import SphereMatcher
 from pasjax.shaping.uniform import UniformMatcher
-from pasjax.support.cuda.program import Program
 from tests.cuda.inspection import InspectedProgram, need_compiler, on_host
 from tests.marks import slow_except
 

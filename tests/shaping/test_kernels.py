@@ -7,12 +7,12 @@ import jax
 import numpy as np
 import pytest
 
+from pasjax.cuda import first_use, nvcc
+from pasjax.cuda.program import Program
+from pasjax.native.compiler import NativeUnavailable
 from pasjax.shaping import kernels, native
 from pasjax.shaping.kernels import SOURCE, MatcherKernels
 from pasjax.shaping.uniform import UniformMatcher
-from pasjax.support.cuda import first_use, nvcc
-from pasjax.support.cuda.program import Program
-from pasjax.support.native import NativeUnavailable
 from tests.cuda.inspection import need_compiler, need_nvcc, on_host
 from tests.marks import slow_except
 

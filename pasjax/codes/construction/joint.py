@@ -26,7 +26,7 @@ from pasjax.codes.construction.joint_profile import (
 from pasjax.codes.construction.placement import Placement
 from pasjax.codes.construction.repeat_accumulate import circulant_size, groups_of, is_quasi_cyclic
 from pasjax.codes.encoding.digits import plan_digit_encoder
-from pasjax.support.cache import cached_arrays
+from pasjax.storage.cache import cached_arrays
 
 # About the Bhattacharyya parameter of a random error, and a little more for those that stand out.
 _HARM_OF_TWO = 0.06

@@ -21,7 +21,7 @@ from pasjax.codes.construction.degrees import (
     fit_degrees,
 )
 from pasjax.codes.construction.placement import Edge, Placement
-from pasjax.support.cache import cached_arrays
+from pasjax.storage.cache import cached_arrays
 from pasjax.support.checks import MAX_LENGTH, check_integer, check_number
 
 MIN_LENGTH = 24

@@ -18,7 +18,7 @@ from pasjax.codes.encoding.planning import EncoderPlan
 from pasjax.codes.encoding.triangulation import Triangle
 from pasjax.codes.entries import ParityChecks, adjacency
 from pasjax.codes.image import prime_image
-from pasjax.support.cache import Arrays, digest
+from pasjax.storage.cache import Arrays, digest
 
 
 def plan_digit_encoder(code: ParityChecks, allowed: np.ndarray) -> EncoderPlan:

@@ -11,8 +11,8 @@ from pasjax.codes.encoding import stages, triangulation
 from pasjax.codes.encoding.sweep import Sweep
 from pasjax.codes.encoding.triangulation import Triangle
 from pasjax.codes.entries import ParityChecks
+from pasjax.storage.cache import Arrays, cached_arrays
 from pasjax.support.activity import doing
-from pasjax.support.cache import Arrays, cached_arrays
 
 # The dense part takes time as gap³ to plan, and gap · n bytes.
 MAX_GAP = 5000

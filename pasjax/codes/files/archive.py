@@ -8,7 +8,7 @@ import numpy as np
 from pasjax.algebra.field import check_indices
 from pasjax.codes.entries import Circulants, check_shape
 from pasjax.codes.files.matrix import Matrix, check_version
-from pasjax.support.array_files import Variables
+from pasjax.storage.array_files import Variables
 
 VERSION = 2
 _VERSION_KEY = "pasjax_code_version"

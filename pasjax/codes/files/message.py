@@ -3,7 +3,7 @@
 import numpy as np
 
 from pasjax.codes.files.lines import Lines
-from pasjax.support.files import PathLike, read_text
+from pasjax.storage.files import PathLike, read_text
 
 _MAX_BYTES = 30_000_000
 

@@ -14,9 +14,9 @@ from pasjax.codes.files.options import Options
 from pasjax.codes.files.text import text_readings
 from pasjax.codes.files.variables import read_variable
 from pasjax.codes.standards import dvb, nr
-from pasjax.support.array_files import file_kind, parse_arrays
-from pasjax.support.compression import read_unpacked
-from pasjax.support.files import PathLike, decode_text, is_binary
+from pasjax.storage.array_files import file_kind, parse_arrays
+from pasjax.storage.compression import read_unpacked
+from pasjax.storage.files import PathLike, decode_text, is_binary
 
 _Notes = tuple[str, ...]
 

@@ -8,7 +8,7 @@ from pasjax.codes.entries import check_edge_count, check_shape, matrix_entries
 from pasjax.codes.files.grids import lifted
 from pasjax.codes.files.matrix import Matrix
 from pasjax.codes.files.options import Options
-from pasjax.support.array_files import Sparse, Variable, Variables, listing
+from pasjax.storage.array_files import Sparse, Variable, Variables, listing
 
 
 def read_variable(variables: Variables, options: Options) -> Matrix:

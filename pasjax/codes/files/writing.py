@@ -10,8 +10,8 @@ from pasjax.codes.code import Code
 from pasjax.codes.files.formats import FORMATS
 from pasjax.codes.files.lines import MAX_BYTES
 from pasjax.codes.files.matrix import Matrix
+from pasjax.storage.files import PathLike, write_atomically
 from pasjax.support.checks import check_choice
-from pasjax.support.files import PathLike, write_atomically
 
 
 def write_code(code: Code, path: PathLike, format: str | None = None) -> None:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pasjax.codes.standards.tables import MAX_CHARACTERS, Line, split_lines
-from pasjax.support.cache import digest
+from pasjax.storage.cache import digest
 
 SETS = 8
 _WIDTH = 2 + SETS

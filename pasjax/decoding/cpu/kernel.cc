@@ -8,7 +8,7 @@
 #include <memory>
 #include <utility>
 
-#include "../../support/xla_call.h"
+#include "../../native/xla_call.h"
 #include "bits.h"
 #include "propagation.h"
 

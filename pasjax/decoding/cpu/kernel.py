@@ -22,7 +22,7 @@ from pasjax.decoding.contract import (
 )
 from pasjax.decoding.cpu.layout import Layout, circulant_layout, frame_layout, stated_layout
 from pasjax.decoding.graph import Graph
-from pasjax.support.native import compile_ahead, load_library
+from pasjax.native.compiler import compile_ahead, load_library
 
 _SOURCE = Path(__file__).with_name("kernel.cc")
 # Numbers in a frame's check messages. It does not follow the machine's cache, so that a code is

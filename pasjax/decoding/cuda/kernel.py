@@ -2,6 +2,7 @@
 
 from typing import Any, ClassVar
 
+from pasjax.cuda.first_use import checked_program
 from pasjax.decoding.contract import Options
 from pasjax.decoding.cuda.launch import (
     LARGEST_FIELD_IN_REGISTERS,
@@ -11,8 +12,7 @@ from pasjax.decoding.cuda.launch import (
 )
 from pasjax.decoding.cuda.trial import compare_with_xla
 from pasjax.decoding.graph import Graph
-from pasjax.support.cuda.first_use import checked_program
-from pasjax.support.native import NativeUnavailable
+from pasjax.native.compiler import NativeUnavailable
 
 # Numbers in a frame's check messages. Below this, the 400 or so frames that an A100 has under way
 # keep them in its 40 MB of cache even as 32 bits.

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from pasjax.algebra.field import Field
+from pasjax.cuda.program import MOST_SHARED_BYTES, Program
 from pasjax.decoding.contract import (
     CHECK_FLOOR,
     Decoded,
@@ -20,7 +21,6 @@ from pasjax.decoding.contract import (
 )
 from pasjax.decoding.cuda.layout import WARP, Layout, most_segments, plan_layout
 from pasjax.decoding.graph import Graph
-from pasjax.support.cuda.program import MOST_SHARED_BYTES, Program
 
 SOURCE = Path(__file__).with_name("decoder.cu")
 # A thread holds two numbers for each symbol, and has 255 registers.

@@ -6,6 +6,8 @@ import jax
 import numpy as np
 
 from pasjax.algebra.field import Field
+from pasjax.cuda.program import Program
+from pasjax.cuda.target import HOST
 from pasjax.decoding.contract import (
     Decoded,
     Evidence,
@@ -17,8 +19,6 @@ from pasjax.decoding.contract import (
 from pasjax.decoding.cuda.launch import Launcher
 from pasjax.decoding.graph import Graph
 from pasjax.decoding.xla.kernel import XlaKernel
-from pasjax.support.cuda.program import Program
-from pasjax.support.cuda.target import HOST
 
 _FRAMES = 3
 # Copies of the frames, enough to crowd a large GPU, so that a race has its chance.

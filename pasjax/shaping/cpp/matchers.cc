@@ -6,7 +6,7 @@
 
 #include "vectors.h"
 
-#include "../../support/xla_call.h"
+#include "../../native/xla_call.h"
 #include "batch.h"
 #include "draws.h"
 

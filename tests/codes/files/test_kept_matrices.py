@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from pasjax import Code, read_code, write_code
 from pasjax.codes.standards import base_graphs
-from tests.support.array_samples import OCTAVE, saved, version_7_3
+from tests.storage.array_samples import OCTAVE, saved, version_7_3
 
 pytestmark = pytest.mark.filterwarnings("error")
 

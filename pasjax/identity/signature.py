@@ -6,16 +6,24 @@ user's own scheme or matcher needs no description.
 """
 
 import json
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
-
-from pasjax.samples.ends import Ends
 
 VERSION = 1
 _FRAMES, _PROJECTIONS = 4, 8
 # Projections have the variance 1/3. Points that differ by less than this cost no SNR below 50 dB.
 _TOLERANCE = 2e-3
+
+
+class Ends(Protocol):
+    """A link that sends NumPy arrays of ``[frames, bits]`` as ``[frames, samples]``."""
+
+    link: Any
+    bits: int
+    samples: int
+
+    def send(self, bits: np.ndarray) -> np.ndarray: ...
 
 
 def _signature(ends: Ends) -> np.ndarray:

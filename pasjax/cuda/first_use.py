@@ -19,11 +19,11 @@ from typing import NamedTuple
 import filelock
 import jaxlib
 
+from pasjax.cuda.program import Program
+from pasjax.native.compiler import NativeUnavailable
+from pasjax.storage.cache import cache_folder, digest, source_files
+from pasjax.storage.files import write_atomically
 from pasjax.support.activity import doing
-from pasjax.support.cache import cache_folder, digest, source_files
-from pasjax.support.cuda.program import Program
-from pasjax.support.files import write_atomically
-from pasjax.support.native import NativeUnavailable
 
 # A module's function. It returns None if the program agrees with a reference, or else what differs.
 Trial = Callable[[Program], str | None]
@@ -93,7 +93,7 @@ def _run(program: Program, trial: Trial) -> Verdict:
         "PASJAX_CACHE": str(cache_folder()),
         "XLA_PYTHON_CLIENT_PREALLOCATE": "false",  # this process may hold most of the memory
     }
-    command = [sys.executable, "-P", "-m", "pasjax.support.cuda.trial_process", json.dumps(request)]
+    command = [sys.executable, "-P", "-m", "pasjax.cuda.trial_process", json.dumps(request)]
     try:
         done = subprocess.run(
             command,

@@ -9,8 +9,8 @@ from pasjax.codes.files import write_code
 from pasjax.modulation.constellation import Constellation
 from pasjax.modulation.constellation_file import write_constellation
 from pasjax.modulation.cqam import Cqam
-from pasjax.support.cache import digest
-from pasjax.support.files import PathLike, write_atomically
+from pasjax.storage.cache import digest
+from pasjax.storage.files import PathLike, write_atomically
 
 VERSION = 1
 # Raise it with any change to the frames that a seed draws, or to their decoding beyond rounding.

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import jax.numpy as jnp
 
-from pasjax.support.cuda.first_use import FINISHED, READY, TIME_LIMIT_SECONDS
-from pasjax.support.cuda.program import Program
+from pasjax.cuda.first_use import FINISHED, READY, TIME_LIMIT_SECONDS
+from pasjax.cuda.program import Program
 
 
 def _try(request: dict) -> None:

@@ -9,7 +9,7 @@ import zipfile
 import zlib
 from pathlib import PurePosixPath
 
-from pasjax.support.files import PathLike, read_bytes
+from pasjax.storage.files import PathLike, read_bytes
 
 ZIP_MARK = b"PK\x03\x04"
 _STREAMS = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\x00": lzma.open}

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from pasjax.support.array_files import matlab, matlab_hdf5, numpy_files, octave
-from pasjax.support.array_files.variables import Budget, Variables
-from pasjax.support.compression import ZIP_MARK, read_unpacked
-from pasjax.support.files import PathLike
+from pasjax.storage.array_files import matlab, matlab_hdf5, numpy_files, octave
+from pasjax.storage.array_files.variables import Budget, Variables
+from pasjax.storage.compression import ZIP_MARK, read_unpacked
+from pasjax.storage.files import PathLike
 
 
 class _Reader(NamedTuple):

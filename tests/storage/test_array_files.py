@@ -16,8 +16,8 @@ import scipy.sparse
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pasjax.support.array_files import Sparse, read_arrays
-from tests.support.array_samples import OCTAVE, saved, version_7_3
+from pasjax.storage.array_files import Sparse, read_arrays
+from tests.storage.array_samples import OCTAVE, saved, version_7_3
 
 TABLE = np.array([[1.0, 0, 2], [0, 3, 0]])
 VARIABLES = {

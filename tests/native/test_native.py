@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import pasjax
+from pasjax.native import compiler as native
+from pasjax.native.compiler import NativeUnavailable, compile_ahead, find_compiler, load_library
 from pasjax.simulation.runner import is_out_of_memory
-from pasjax.support import native
-from pasjax.support.native import NativeUnavailable, compile_ahead, find_compiler, load_library
 
 FAILURES = jax.errors.JaxRuntimeError, ValueError  # JAX raises either
 ROWS = np.arange(35, dtype=np.int32).reshape(7, 5)
@@ -58,7 +58,7 @@ def test_a_process_that_ends_stops_its_compilers(compiler, tmp_path):
     compiler("(echo begun; sleep 60; echo survived) > pipe")
     (tmp_path / "empty.cc").touch()
     script = (
-        "import pathlib; from pasjax.support.native import compile_ahead;"
+        "import pathlib; from pasjax.native.compiler import compile_ahead;"
         f"compile_ahead(pathlib.Path('{tmp_path}/empty.cc'), {{}}); input()"
     )
     with (

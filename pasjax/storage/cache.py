@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 import platformdirs
 
-from pasjax.support.files import write_atomically
+from pasjax.storage.files import write_atomically
 
 Arrays = dict[str, np.ndarray]
 _PACKAGE = Path(__file__).parent.parent

@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from pasjax.support.array_files.variables import (
+from pasjax.storage.array_files.variables import (
     MAX_DEPTH,
     Budget,
     Sparse,

@@ -10,10 +10,10 @@ from typing import Any
 import jax
 import numpy as np
 
-from pasjax.support.cache import digest
-from pasjax.support.cuda import target
-from pasjax.support.cuda.nvcc import HEADERS, compile_cubin
-from pasjax.support.native import NativeUnavailable, load_library
+from pasjax.cuda import target
+from pasjax.cuda.nvcc import HEADERS, compile_cubin
+from pasjax.native.compiler import NativeUnavailable, load_library
+from pasjax.storage.cache import digest
 
 # What every device gives a block without being asked for more.
 MOST_SHARED_BYTES = 48 * 1024

@@ -20,9 +20,9 @@ from typing import TypeVar
 import jax
 import jaxlib
 
+from pasjax.storage.cache import cache_folder, digest, lasting_cache_folder
+from pasjax.storage.files import write_atomically
 from pasjax.support.activity import doing
-from pasjax.support.cache import cache_folder, digest, lasting_cache_folder
-from pasjax.support.files import write_atomically
 
 _FLAGS = ("-O3", "-std=c++17", "-shared", "-fPIC", "-ffp-contract=fast", "-w")
 _INCLUDE = re.compile(r'^#include "(.+)"', re.MULTILINE)

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from pasjax.support.compression import check_unpacked_size
+from pasjax.storage.compression import check_unpacked_size
 
 MAX_VARIABLES = 10_000
 MAX_DEPTH = 8

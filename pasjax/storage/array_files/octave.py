@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pasjax.support.array_files.variables import (
+from pasjax.storage.array_files.variables import (
     MAX_DEPTH,
     Budget,
     Sparse,
@@ -16,7 +16,7 @@ from pasjax.support.array_files.variables import (
     Variables,
     whole_numbers,
 )
-from pasjax.support.files import decode_text
+from pasjax.storage.files import decode_text
 
 _START = re.compile(
     r"^[ \t]*+[#%][ \t]*+name:[ \t]*+(\S++)\s*+[#%][ \t]*+type:([^\n]*+)", re.I | re.M

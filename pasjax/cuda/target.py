@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import jax
 
-from pasjax.support.native import NativeUnavailable
+from pasjax.native.compiler import NativeUnavailable
 
 DRIVER = "libcuda.so.1"
 

@@ -3,7 +3,7 @@
 Nothing is unpickled, and nothing is allocated on the word of a header.
 """
 
-from pasjax.support.array_files.reading import file_kind, parse_arrays, read_arrays
-from pasjax.support.array_files.variables import Sparse, Variable, Variables, listing
+from pasjax.storage.array_files.reading import file_kind, parse_arrays, read_arrays
+from pasjax.storage.array_files.variables import Sparse, Variable, Variables, listing
 
 __all__ = ["Sparse", "Variable", "Variables", "file_kind", "listing", "parse_arrays", "read_arrays"]

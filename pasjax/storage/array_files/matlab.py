@@ -11,7 +11,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pasjax.support.array_files.variables import (
+from pasjax.storage.array_files.variables import (
     MAX_DEPTH,
     Budget,
     Sparse,

@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from pasjax.support.native import (
+from pasjax.native.compiler import (
     NativeUnavailable,
     build_cached,
     find_compiler,

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 from pasjax.channels.choose import is_named
-from pasjax.support.identity import Indescribable, identity
+from pasjax.identity.source import Indescribable, identity
 from pasjax.support.parts import is_built_in
 
 # One on each side of most waterfalls.

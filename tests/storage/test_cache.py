@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import pasjax
-from pasjax.support.cache import source_files
+from pasjax.storage.cache import source_files
 
 PACKAGE = Path(pasjax.__file__).parent
 

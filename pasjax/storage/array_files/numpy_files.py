@@ -9,7 +9,7 @@ from typing import IO
 
 import numpy as np
 
-from pasjax.support.array_files.variables import (
+from pasjax.storage.array_files.variables import (
     Budget,
     Sparse,
     Variables,
@@ -17,7 +17,7 @@ from pasjax.support.array_files.variables import (
     owners,
     whole_numbers,
 )
-from pasjax.support.compression import DAMAGE, read_member
+from pasjax.storage.compression import DAMAGE, read_member
 
 NPY_MARK = b"\x93NUMPY"
 _HEADER_DAMAGE = (ValueError, TypeError, SyntaxError, IndexError, tokenize.TokenError)

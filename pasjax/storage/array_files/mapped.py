@@ -10,10 +10,10 @@ from typing import IO, Any
 
 import numpy as np
 
-from pasjax.support.array_files.numpy_files import NPY_MARK, check_data_size, read_header
-from pasjax.support.array_files.variables import MAX_VARIABLES, Variables
-from pasjax.support.compression import DAMAGE, ZIP_MARK
-from pasjax.support.files import PathLike
+from pasjax.storage.array_files.numpy_files import NPY_MARK, check_data_size, read_header
+from pasjax.storage.array_files.variables import MAX_VARIABLES, Variables
+from pasjax.storage.compression import DAMAGE, ZIP_MARK
+from pasjax.storage.files import PathLike
 
 _ZIP_HEADER = struct.Struct("<26xHH")  # ends with the lengths of the name and the extra field
 _PIECE_BYTES = 2**22

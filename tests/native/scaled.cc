@@ -1,5 +1,5 @@
 // Multiplies each row by `factor`, a row a share. A negative first entry runs out of memory.
-#include "../../pasjax/support/xla_call.h"
+#include "../../pasjax/native/xla_call.h"
 
 static void scale(XlaCall& call) {
   const auto rows = call.argument<int32_t>(0);

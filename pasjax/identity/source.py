@@ -19,7 +19,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from pasjax.support.cache import digest
+from pasjax.storage.cache import digest
 
 _UNVERSIONED = {"pasjax", "jax", "jaxlib", "numpy", "scipy", *sys.stdlib_module_names}
 _GENERATED_METHODS = {

@@ -1,0 +1,1 @@
+"""What tells one link from another: its saved form, its hash and its signature."""

@@ -1,0 +1,1 @@
+"""Compiling C++ for this processor, and calling it from XLA."""

@@ -1,0 +1,1 @@
+"""Files on the disk: text, archives, arrays and the cache."""
