@@ -10,7 +10,7 @@ A log-likelihood of +inf means certain, and one of −inf impossible.
 
 import functools
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -124,6 +124,25 @@ class Decoded(NamedTuple):
     work: jax.Array
 
 
+# A pytree of arrays whose first axis is the frames, so that a receiver can pick frames out of it.
+State = Any
+
+
+class Resumed(NamedTuple):
+    """A decoder's answer after some more iterations, and all that it needs to go on.
+
+    Attributes:
+        state: for the next run.
+        decoded: the decisions. Its ``iterations`` are those of this run alone.
+        extrinsic: float32 ``[frames, n, q]``, the logarithm of the product of the messages that
+            the checks send to each symbol, up to a constant a symbol. It is finite.
+    """
+
+    state: State
+    decoded: Decoded
+    extrinsic: jax.Array
+
+
 class Kernel(Protocol):
     """A kernel that cannot be built on this machine raises ``NativeUnavailable``.
 
@@ -137,6 +156,12 @@ class Kernel(Protocol):
 
     def __call__(self, evidence: Evidence, iterations: jax.Array) -> Decoded:
         """Decode with at most ``iterations`` (a traced int32 scalar, at least 1)."""
+
+    def start(self, evidence: Evidence) -> State:
+        """Make the state before the first iteration, in which no check has said anything."""
+
+    def run(self, state: State, evidence: Evidence, iterations: jax.Array) -> Resumed:
+        """Go on from ``state``. The evidence may have new values, but keeps its kind and shape."""
 
     def memory_bytes(self, frames: int) -> int:
         """An upper estimate of the working memory for a batch, evidence and results aside."""

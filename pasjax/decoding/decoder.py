@@ -17,6 +17,8 @@ from pasjax.decoding.contract import (
     Evidence,
     Kernel,
     Options,
+    Resumed,
+    State,
     frames_with_nan,
 )
 from pasjax.decoding.cpu.kernel import NativeKernel
@@ -139,6 +141,15 @@ class Decoder:
         checked = checked_evidence(self._graph, evidence)
         refuse_nan_evidence(checked)
         return self._jitted(checked, limit)
+
+    def start(self, evidence: ArrayLike | Evidence) -> State:
+        """Make the state from which :meth:`run` begins."""
+        return self._kernel.start(bounded_evidence(checked_evidence(self._graph, evidence)))
+
+    def run(self, state: State, evidence: ArrayLike | Evidence, iterations: ArrayLike) -> Resumed:
+        """Go on from ``state`` for at most ``iterations`` more."""
+        checked = bounded_evidence(checked_evidence(self._graph, evidence))
+        return self._kernel.run(state, checked, jnp.asarray(iterations, jnp.int32))
 
     def _decode_numbers(self, evidence: Evidence) -> Decoded:
         """For a link, which traces this and has its own guard against NaN."""

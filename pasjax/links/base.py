@@ -1,22 +1,35 @@
 """All that the Monte Carlo engine knows of a link: frame keys and an SNR in, counts out."""
 
-from typing import Any, NamedTuple, Protocol
+import collections
+import functools
+from collections.abc import Mapping
+from typing import Any, Protocol
 
 import jax
-import jax.numpy as jnp
 import numpy as np
+from jax.typing import ArrayLike
 
 from pasjax.storage.files import PathLike
 
+# Every link counts these, in this order. Its parts may add others.
+STANDARD_COUNTS = ("bit_errors", "symbol_errors", "undetected", "iterations")
+# A compiled program cannot raise, so a frame that met a NaN gets the iterations -1, -2 and so on.
+NAN_FAULTS = (
+    ("channel", "returned NaN, or a negative variance,"),
+    ("channel", "has a log-likelihood of NaN"),
+    ("detector", "returned NaN"),
+    ("decoder", "returned NaN, or a symbol outside the field,"),
+)
 
-class FrameCounts(NamedTuple):
-    """What happened to each frame; every field has shape ``[frames]``.
+
+class Counts(Protocol):
+    """A named tuple of what happened to each frame, in integer or bool arrays ``[frames]``.
 
     Attributes:
-        bit_errors: int32, wrong source bits after the inverse matcher. A frame error has some.
-        symbol_errors: int32, wrong information symbols after the decoder.
-        undetected: bool, a frame error in which the decoder found a codeword.
-        iterations: int32, decoder iterations. Under ``jit``, negative for a frame that met a NaN.
+        bit_errors: wrong source bits after the inverse matcher. A frame error has some.
+        symbol_errors: wrong information symbols after the decoder.
+        undetected: a frame error in which the decoder found a codeword.
+        iterations: decoder iterations. Under ``jit``, negative for a frame that met a NaN.
     """
 
     bit_errors: jax.Array
@@ -24,37 +37,28 @@ class FrameCounts(NamedTuple):
     undetected: jax.Array
     iterations: jax.Array
 
-
-class ReprocessedCounts(NamedTuple):
-    """The :class:`FrameCounts` of a link with ordered statistics, and one more.
-
-    Attributes:
-        ml_errors: bool, a frame error in which the word found is likelier than the one sent.
-    """
-
-    bit_errors: jax.Array
-    symbol_errors: jax.Array
-    undetected: jax.Array
-    iterations: jax.Array
-    ml_errors: jax.Array
+    def _asdict(self) -> dict[str, jax.Array]: ...
 
 
-Counts = FrameCounts | ReprocessedCounts
+@functools.cache
+def _counts_type(names: tuple[str, ...]) -> type:
+    kind = collections.namedtuple("FrameCounts", names)  # type: ignore[misc]
+    kind.__reduce__ = lambda self: (functools.partial(frame_counts, **self._asdict()), ())  # type: ignore[method-assign]
+    return kind
 
 
-def nan_marks(observation: jax.Array, evidence: jax.Array) -> jax.Array:
-    """What takes the place of a frame's iterations if a NaN arose there; 0 if none did."""
-    return jnp.where(observation, -1, jnp.where(evidence, -2, 0))
+def frame_counts(**counts: jax.Array) -> Counts:
+    """Put the standard counts, and then any others, in a named tuple."""
+    names = (*STANDARD_COUNTS, *(name for name in counts if name not in STANDARD_COUNTS))
+    return _counts_type(names)(**counts)
 
 
-def refuse_nan_marks(iterations: Any, channel: str, snr_db: float) -> None:
-    """A compiled program cannot raise, so its caller does."""
+def refuse_nan_marks(iterations: ArrayLike, about: Mapping[str, Any], snr_db: float) -> None:
+    """Raise the error that negative iterations stand for. ``about`` is the link's description."""
     if (marks := np.asarray(iterations)[np.asarray(iterations) < 0]).size:
-        fault = "returned NaN, or a negative variance,"
-        if marks.max() == -2:
-            fault = "has a log-likelihood of NaN"
+        role, fault = NAN_FAULTS[-1 - marks.max()]
         raise ValueError(
-            f"the channel {channel} {fault} at {snr_db:g} dB. No such frame is counted."
+            f"the {role} {about.get(role, '')} {fault} at {snr_db:g} dB. No such frame is counted."
         )
 
 

@@ -14,7 +14,7 @@ from pasjax.codes.code import Code
 from pasjax.decoding.contract import Decoded, Evidence, frames_with_nan
 from pasjax.decoding.decoder import Decoder
 from pasjax.identity.own_parts import PROBE_SNRS_DB
-from pasjax.links.base import Counts, FrameCounts, ReprocessedCounts, nan_marks, refuse_nan_marks
+from pasjax.links.base import Counts, frame_counts, refuse_nan_marks
 from pasjax.links.reprocessing import Reprocessing
 from pasjax.links.uncoded import NoDecoder
 from pasjax.modulation.cqam import Cqam
@@ -108,9 +108,11 @@ class Chain:
         counts: Counts = self._count(source, decoded)
         if self._reprocessing:
             is_likelier = self._reprocessing.is_likelier(decoded.symbols, word, *received)
-            counts = ReprocessedCounts(*counts[:4], counts.undetected & is_likelier)
+            counts = frame_counts(**counts._asdict(), ml_errors=counts.undetected & is_likelier)
         if not is_traced(counts):
-            refuse_nan_marks(counts.iterations, self.channel.describe(), float(np.asarray(snr_db)))
+            refuse_nan_marks(
+                counts.iterations, {"channel": self.channel.describe()}, float(np.asarray(snr_db))
+            )
         return counts
 
     def transmit(self, keys: jax.Array) -> tuple[jax.Array, jax.Array]:
@@ -164,7 +166,7 @@ class Chain:
         if is_named(self.channel):  # they give no NaN, so their links need not look
             return decoded
         in_observation = jnp.stack([*map(frames_with_nan, jax.tree.leaves(observation))]).any(0)
-        marks = nan_marks(in_observation, frames_with_nan(evidence))
+        marks = jnp.where(in_observation, -1, jnp.where(frames_with_nan(evidence), -2, 0))
         return decoded._replace(iterations=jnp.where(marks < 0, marks, decoded.iterations))
 
     def _matcher_symbols(self, symbols: jax.Array) -> jax.Array:
@@ -185,7 +187,7 @@ class Chain:
             self._matcher_symbols(shaped) if use == _SHAPED else uniform for use in self._matchers
         ]
 
-    def _count(self, source: _Source, decoded: Decoded) -> FrameCounts:
+    def _count(self, source: _Source, decoded: Decoded) -> Counts:
         message = self._order.message(decoded.symbols)
         received = self._matched(message)
         native = self._kernels.native
@@ -195,7 +197,12 @@ class Chain:
             bit_errors += part.bit_errors(*sent, received[index], native)
         symbol_errors = jnp.sum(message != source.message, axis=1, dtype=jnp.int32)
         undetected = decoded.converged & (bit_errors > 0)
-        return FrameCounts(bit_errors, symbol_errors, undetected, decoded.iterations)
+        return frame_counts(
+            bit_errors=bit_errors,
+            symbol_errors=symbol_errors,
+            undetected=undetected,
+            iterations=decoded.iterations,
+        )
 
     def stages(self, keys: jax.Array, snr_db: ArrayLike) -> list[tuple[str, Callable, tuple]]:
         """Each stage's name, function and arguments, for timing them one by one."""
@@ -246,5 +253,5 @@ class Chain:
             found = [jax.device_get(received(np.float32(db))) for db in PROBE_SNRS_DB]
         for snr_db, seen in zip(PROBE_SNRS_DB, found, strict=True):
             has_nan = np.array([np.isnan(leaf).any() for leaf in jax.tree.leaves(seen)])
-            refuse_nan_marks(-has_nan.astype(int), self.channel.describe(), snr_db)
+            refuse_nan_marks(-has_nan.astype(int), {"channel": self.channel.describe()}, snr_db)
         return found

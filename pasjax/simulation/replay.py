@@ -36,7 +36,7 @@ def replay_frame(link: Simulable, snr_db: float, frame: int, seed: int = 0) -> d
     address = frame_address(check_seed(seed), snr_db, check_integer("frame", frame, 0, MAX_FRAMES))
     counts = compile_batch(link, jax.local_devices()[:1], 1)(address, np.float32(snr_db))
     bit_errors, symbol_errors, undetected, iterations, *ml = np.asarray(counts)[:, 0].tolist()
-    refuse_nan_marks(iterations, link.describe().get("channel", ""), snr_db)
+    refuse_nan_marks(iterations, link.describe(), snr_db)
     with jax.threefry_partitionable(True):
         trace = link.trace(frame_keys(jnp.asarray(address), jnp.zeros(1, jnp.uint32))[0], snr_db)
     return {

@@ -101,7 +101,7 @@ class Runner:
         sharers: int = 1,
     ) -> None:
         self._link, self._devices = link, devices
-        self._channel = link.describe().get("channel", "")
+        self._about = link.describe()
         self._frames = frames_per_device(link, devices, batch, most_frames, sharers)
         self._program: Callable[..., Any] | None = None
         self._compiling = threading.Lock()
@@ -150,7 +150,7 @@ class Runner:
             began = time.perf_counter()
             while first < job.stop:
                 batches.append(self._count_batch(job, first)[:, : job.stop - first])
-                refuse_nan_marks(batches[-1][3], self._channel, job.snr_db)
+                refuse_nan_marks(batches[-1][3], self._about, job.snr_db)
                 first += batches[-1].shape[1]
                 errors += int(np.count_nonzero(batches[-1][0]))
                 enough = job.enough_errors is not None and errors >= job.enough_errors

@@ -7,11 +7,15 @@ from pathlib import Path
 import jax
 import jax.numpy as jnp
 
-from pasjax.links.base import FrameCounts, ReprocessedCounts
+from pasjax.links.base import STANDARD_COUNTS, frame_counts
 from pasjax.simulation.curve import build_curve
 from pasjax.simulation.tally import Point, Tally
 
 COUNTS = ("frames", "frame_errors", "bit_errors", "ser", "undetected_errors", "mean_iterations")
+
+
+def named(*counts):
+    return frame_counts(**dict(zip((*STANDARD_COUNTS, "ml_errors"), counts, strict=False)))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -26,7 +30,7 @@ class ToyLink:
 
     def __call__(self, keys, snr_db):
         wrong = jax.vmap(self._wrong, (0, None))(keys, snr_db).sum(axis=1, dtype=jnp.int32)
-        return FrameCounts(self.burst * wrong, wrong, wrong == 2, 1 + wrong)
+        return named(self.burst * wrong, wrong, wrong == 2, 1 + wrong)
 
     def ber(self, snr_db):
         return math.erfc(10 ** (snr_db / 20) / math.sqrt(2)) / 2
@@ -82,9 +86,7 @@ def counts(curve):
 class ToyLinkWithOsd(ToyLink):
     def __call__(self, keys, snr_db):
         counts = super().__call__(keys, snr_db)
-        return ReprocessedCounts(
-            *counts, counts.undetected & (jax.vmap(jax.random.bits)(keys) % 2 > 0)
-        )
+        return named(*counts, counts.undetected & (jax.vmap(jax.random.bits)(keys) % 2 > 0))
 
     def describe(self):
         return super().describe() | {"osd": 0}
