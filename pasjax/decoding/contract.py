@@ -85,14 +85,14 @@ Evidence = jax.Array | PointEvidence | TableEvidence
 
 
 def evidence_shape(evidence: Evidence) -> tuple[int, int]:
-    """The frames, and the points of each that carry two symbols."""
+    """Count the frames, and the points of each that carry two symbols."""
     if isinstance(evidence, PointEvidence | TableEvidence):
         return evidence[0].shape[0], evidence[0].shape[1]
     return len(evidence), 0
 
 
 def frames_with_nan(evidence: Evidence) -> jax.Array:
-    """bool ``[frames]``."""
+    """Mark the frames whose evidence holds a NaN, as bool ``[frames]``."""
     leaves = jax.tree.leaves(evidence)
     by_frame = 2 if isinstance(evidence, PointEvidence) else 1  # the other arrays are shared
     found = [jnp.isnan(leaf).reshape(len(leaf), -1).any(axis=1) for leaf in leaves[:by_frame]]
@@ -128,6 +128,20 @@ class Decoded(NamedTuple):
 State = Any
 
 
+def check_state(state: State, expected: State) -> None:
+    """Refuse a state whose arrays are not shaped like those of ``expected``."""
+
+    def shapes(tree: State) -> str:
+        return ", ".join(f"{leaf.dtype}{list(leaf.shape)}" for leaf in jax.tree.leaves(tree))
+
+    found = shapes(jax.eval_shape(lambda tree: tree, state))
+    if jax.tree.structure(state) != jax.tree.structure(expected) or found != shapes(expected):
+        raise ValueError(
+            "the state must come from this decoder, for as many frames and the same kind of "
+            f"evidence. It should hold {shapes(expected)}; got {found or 'no arrays'}."
+        )
+
+
 class Resumed(NamedTuple):
     """A decoder's answer after some more iterations, and all that it needs to go on.
 
@@ -161,10 +175,20 @@ class Kernel(Protocol):
         """Make the state before the first iteration, in which no check has said anything."""
 
     def run(self, state: State, evidence: Evidence, iterations: jax.Array) -> Resumed:
-        """Go on from ``state``. The evidence may have new values, but keeps its kind and shape."""
+        """Go on from ``state``, for at least one iteration and at most ``iterations``.
+
+        The evidence keeps its kind and shape. If it has new values, they replace the old ones, and
+        the checks' messages stay. A frame whose evidence is the same goes on as if never stopped.
+        """
+
+    def frames_at_once(self, evidence: Evidence) -> int:
+        """Count the frames that fill every lane and thread. Fewer in a call save little time.
+
+        Only the kind of the evidence and a frame's shape matter.
+        """
 
     def memory_bytes(self, frames: int) -> int:
-        """An upper estimate of the working memory for a batch, evidence and results aside."""
+        """Bound the working memory for a batch, apart from evidence, states and results."""
 
     def preferred_batch(self) -> float:
-        """Frames that keep a CPU's lanes busy, for a second or so."""
+        """Count the frames that keep a CPU's lanes busy for a second or so."""

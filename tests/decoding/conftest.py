@@ -14,6 +14,11 @@ def _decoder(code, backend, schedule, stop_early):
     return Decoder(code, 100, schedule, backend, stop_early=stop_early, posteriors=True)
 
 
+@functools.cache
+def _runner(code, backend, schedule, stop_early):
+    return jax.jit(_decoder(code, backend, schedule, stop_early).run)
+
+
 @pytest.fixture(params=slow_except(KERNELS, "native"))
 def backend(request):
     """With no GPU, the CUDA source runs on the host."""
@@ -30,5 +35,18 @@ def decode(backend):
 
     def run(code, evidence, iterations=100, schedule="layered", stop_early=True):
         return jax.device_get(_decoder(code, backend, schedule, stop_early)(evidence, iterations))
+
+    return run
+
+
+@pytest.fixture
+def resume(backend):
+    """Like ``decode``, but go on from a state. Without one, start."""
+
+    def run(code, evidence, iterations, state=None, schedule="layered", stop_early=True):
+        settings = code, backend, schedule, stop_early
+        if state is None:
+            state = _decoder(*settings).start(evidence)
+        return jax.device_get(_runner(*settings)(state, evidence, iterations))
 
     return run

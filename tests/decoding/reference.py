@@ -1,5 +1,7 @@
 """Answers in float64 that share no code with the kernels: enumeration and direct convolution."""
 
+import itertools
+
 import numpy as np
 from scipy.special import logsumexp, softmax
 
@@ -69,15 +71,22 @@ def check_messages(field, incoming):
 
 def flooding_posteriors(code, evidence, floor=1e-300):
     """Yield the posteriors ``[frames, n, q]`` after each iteration. There is no real floor."""
+    return (posteriors for posteriors, _ in flooding(code, itertools.repeat(evidence), floor))
+
+
+def flooding(code, evidence_by_iteration, floor):
+    """Yield the posteriors and the checks' summed log-messages after each iteration."""
     field, q = code.field, code.q
-    demapping = isinstance(evidence, PointEvidence | TableEvidence)
-    logs = point_logs(evidence) if demapping else np.asarray(evidence, float)
-    frames, count = logs.shape[:2]
     degrees = np.bincount(code.rows, minlength=code.m)[code.rows]
     tables = [np.flatnonzero(degrees == d).reshape(-1, d).T for d in np.unique(degrees)]
     edges, terms = np.arange(code.edges)[:, None], field.mul_table[code.coefficients]
-    messages, extrinsic = np.zeros((frames, code.edges, q)), np.zeros((frames, code.n, q))
-    while True:
+    messages = None
+    for evidence in evidence_by_iteration:
+        demapping = isinstance(evidence, PointEvidence | TableEvidence)
+        logs = point_logs(evidence) if demapping else np.asarray(evidence, float)
+        frames, count = logs.shape[:2]
+        if messages is None:
+            messages, extrinsic = np.zeros((frames, code.edges, q)), np.zeros((frames, code.n, q))
         channel = logs
         if demapping:
             channel = np.zeros_like(extrinsic)
@@ -91,4 +100,4 @@ def flooding_posteriors(code, evidence, floor=1e-300):
         messages = np.log(np.maximum(by_term[:, edges, terms], floor))
         extrinsic = np.zeros_like(extrinsic)
         np.add.at(extrinsic, (slice(None), code.columns), messages)
-        yield softmax(channel + extrinsic, axis=2)
+        yield softmax(channel + extrinsic, axis=2), extrinsic

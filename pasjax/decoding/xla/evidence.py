@@ -13,7 +13,7 @@ from pasjax.support.fusion import separately
 
 
 class _PairWeights(NamedTuple):
-    """``[frames, q * q * points]``, at most 1 a point."""
+    """These weights are ``[frames, q * q * points]``, and a point's largest is 1."""
 
     weights: jax.Array
 
@@ -22,7 +22,7 @@ Prepared = jax.Array | PointEvidence | _PairWeights
 
 
 def prepare(evidence: Evidence) -> Prepared:
-    """What is done once a batch: tables of logarithms become weights."""
+    """Turn tables of logarithms into weights, once for a batch."""
     if isinstance(evidence, PointEvidence):
         return jax.tree.map(jnp.asarray, evidence)
     if isinstance(evidence, TableEvidence):
@@ -32,19 +32,19 @@ def prepare(evidence: Evidence) -> Prepared:
 
 
 def channel_messages(prepared: Prepared, frames: jax.Array, extrinsic: jax.Array) -> jax.Array:
-    """Weights ``[q, n, slots]`` for the frames in the slots, given the checks' (same shape).
+    """Compute the weights ``[q, n, slots]`` of the slots' frames, given the checks' weights.
 
     A symbol's largest weight is between 1 / q and 1.
     """
     if isinstance(prepared, PointEvidence):
         return _demap(_gaussian_weights(prepared, frames), extrinsic)
     if isinstance(prepared, _PairWeights):
-        return _demap(_by_slot(prepared.weights, frames), extrinsic)
-    return _by_slot(prepared, frames).reshape(extrinsic.shape)
+        return _demap(by_slot(prepared.weights, frames), extrinsic)
+    return by_slot(prepared, frames).reshape(extrinsic.shape)
 
 
 def _weights(logs: jax.Array) -> jax.Array:
-    """From ``[frames, places, values]`` to ``[frames, values * places]``, at most 1 a place."""
+    """Turn ``[frames, places, values]`` into ``[frames, values * places]``, with peaks of 1."""
     logs = separately(lambda values: _finite(values).transpose(0, 2, 1), logs)
     peak = separately(lambda values: values.max(axis=1, keepdims=True), logs)
     return jnp.exp(logs - peak).reshape(len(logs), -1)
@@ -55,7 +55,8 @@ def _finite(logs: jax.Array) -> jax.Array:
     return jnp.where(logs > -CERTAIN, jnp.minimum(logs, CERTAIN), -CERTAIN)
 
 
-def _by_slot(values: jax.Array, frames: jax.Array) -> jax.Array:
+def by_slot(values: jax.Array, frames: jax.Array) -> jax.Array:
+    """Pick the slots' rows of ``[frames, numbers]``, and flatten them as ``[numbers, slots]``."""
     return separately(lambda rows: rows.T.reshape(-1), read_rows(values, frames))
 
 
@@ -71,7 +72,7 @@ def _gaussian_weights(evidence: PointEvidence, frames: jax.Array) -> jax.Array:
     samples = received.real, received.imag, 1 / jnp.maximum(variance, LEAST_VARIANCE)
     logs = separately(
         _log_weights,
-        *[_by_slot(values, frames) for values in samples],
+        *[by_slot(values, frames) for values in samples],
         jnp.stack([points.real, points.imag]).reshape(2, -1),
         jnp.repeat(log_prior, len(log_prior)),
     )

@@ -7,17 +7,26 @@ batch, so neither does a frame's result. docs/xla-kernel.md describes the method
 
 import functools
 import math
-from typing import ClassVar, NamedTuple
+from collections.abc import Callable
+from typing import ClassVar, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from pasjax.decoding.contract import CHECK_FLOOR, Decoded, Evidence, Options, evidence_shape
+from pasjax.decoding.contract import (
+    CHECK_FLOOR,
+    Decoded,
+    Evidence,
+    Options,
+    Resumed,
+    check_state,
+    evidence_shape,
+)
 from pasjax.decoding.graph import Graph
 from pasjax.decoding.xla.checks import update_checks
-from pasjax.decoding.xla.evidence import channel_messages, prepare
+from pasjax.decoding.xla.evidence import by_slot, channel_messages, prepare
 from pasjax.decoding.xla.layout import GROUP, Reads, RowBucket, plan_layout
 from pasjax.decoding.xla.steps import first_largest, fold, inverse_sum, largest, read_rows
 from pasjax.support.fusion import on_accelerator, separately
@@ -36,8 +45,17 @@ _ITERATIONS_A_READING = 4
 # For each iteration; with ten to twenty of them, a batch takes a CPU about a second.
 _OPERATIONS_A_BATCH = 4e8
 
+_Carry = TypeVar("_Carry")
 
-class _State(NamedTuple):
+
+class _Kept(NamedTuple):
+    """The state between two runs. Beliefs are made anew in each iteration, so none are kept."""
+
+    messages: jax.Array  # [frames, lines]
+    extrinsic: jax.Array  # [frames, q * n]
+
+
+class _Slots(NamedTuple):
     frame: jax.Array  # [slots]; at least the batch size in an idle slot
     age: jax.Array  # [slots], iterations done
     messages: jax.Array  # [lines, slots], from the checks
@@ -47,7 +65,7 @@ class _State(NamedTuple):
 
 
 class XlaKernel:
-    """The :class:`~pasjax.decoding.contract.Kernel` for any device."""
+    """This is the :class:`~pasjax.decoding.contract.Kernel` for any device."""
 
     platforms: ClassVar[tuple[str, ...]] = ()
 
@@ -57,7 +75,7 @@ class XlaKernel:
 
     @property
     def slots(self) -> int:
-        """How many frames are decoded at once. A batch should have 16 times as many, or more."""
+        """This many frames are decoded at once. A batch should have 16 times as many, or more."""
         wanted = _CPU_SLOTS
         if on_accelerator():
             wanted = min(max(wanted, _WIDE_BUFFER // (self.layout.message_lines + 1)), _MOST_SLOTS)
@@ -66,7 +84,7 @@ class XlaKernel:
 
     @property
     def iterations_a_round(self) -> int:
-        """Between two readings of the loop's condition."""
+        """This many iterations pass between two readings of the loop's condition."""
         return _ITERATIONS_A_READING if on_accelerator() else 1
 
     def _slot_bytes(self) -> int:
@@ -81,15 +99,64 @@ class XlaKernel:
     def preferred_batch(self) -> float:
         return max(16 * _CPU_SLOTS, _OPERATIONS_A_BATCH / self.graph.decoding_operations())
 
+    def frames_at_once(self, evidence: Evidence) -> int:
+        return self.slots
+
     def __call__(self, evidence: Evidence, iterations: jax.Array) -> Decoded:
         frames, _ = evidence_shape(evidence)
-        q, n, slots, layout = self.graph.field.q, self.graph.n, self.slots, self.layout
-        prepared = prepare(evidence)
+        iterate = self._iteration(evidence, iterations, from_nothing=True)
+        return lax.while_loop(
+            lambda state: state.frame.min() < frames,
+            self._repeated(iterate),
+            self._empty_slots(frames),
+        ).results
+
+    def start(self, evidence: Evidence) -> _Kept:
+        frames, _ = evidence_shape(evidence)
+        sizes = self.layout.message_lines + 1, self.graph.field.q * self.graph.n
+        return _Kept(*(jnp.ones((frames, size), jnp.float32) for size in sizes))
+
+    def run(self, state: _Kept, evidence: Evidence, iterations: jax.Array) -> Resumed:
+        frames, _ = evidence_shape(evidence)
+        check_state(state, jax.eval_shape(self.start, evidence))
+        iterate = self._iteration(evidence, iterations, from_nothing=False)
+
+        def until_a_frame_leaves(carry: tuple[_Slots, _Kept]) -> tuple[_Slots, _Kept]:
+            slots, kept = carry
+            held, slots = slots.frame, _loaded(slots, kept)
+            if self.iterations_a_round > 1:  # with so many slots, one leaves in most iterations
+                slots = iterate(slots)
+            else:
+                slots = lax.while_loop(
+                    lambda now: jnp.all((now.frame == held) | (held >= frames)), iterate, slots
+                )
+            return slots, _stored(kept, slots, jnp.where(slots.frame == held, frames, held))
+
+        slots, kept = lax.while_loop(
+            lambda carry: carry[0].frame.min() < frames,
+            self._repeated(until_a_frame_leaves),
+            (self._empty_slots(frames), state),
+        )
+        logs = jnp.log(kept.extrinsic) - math.log(_EMPTY_PRODUCT)
+        return Resumed(kept, slots.results, logs.reshape(frames, -1, self.graph.n).swapaxes(1, 2))
+
+    def _repeated(self, step: Callable[[_Carry], _Carry]) -> Callable[[_Carry], _Carry]:
+        count = self.iterations_a_round
+        if count == 1:
+            return step
+        return lambda first: lax.fori_loop(0, count, lambda _, carry: step(carry), first)
+
+    def _iteration(
+        self, evidence: Evidence, iterations: jax.Array, from_nothing: bool
+    ) -> Callable[[_Slots], _Slots]:
+        """Make the loop's step. With ``from_nothing``, a new frame ignores its slot's messages."""
+        frames, _ = evidence_shape(evidence)
+        layout, prepared = self.layout, prepare(evidence)
         row_reads = [self._addresses(b.beliefs).swapaxes(0, 1) for b in layout.row_buckets]
         column_reads = [self._addresses(reads) for reads in layout.column_buckets]
 
-        def iterate(state: _State) -> _State:
-            fresh = state.age == 0
+        def iterate(state: _Slots) -> _Slots:
+            fresh = state.age == 0 if from_nothing else jnp.zeros_like(state.age, bool)
             extrinsic = _unless_fresh(fresh, state.extrinsic)
             channel = channel_messages(prepared, jnp.minimum(state.frame, frames - 1), extrinsic)
             beliefs = _write(state.beliefs, channel * extrinsic, layout.first_column_line)
@@ -100,15 +167,16 @@ class XlaKernel:
                 update = functools.partial(self._update_layer, bucket, reads, by_row)
                 messages, beliefs = lax.fori_loop(0, len(reads), update, (messages, beliefs))
             extrinsic = self._column_products(messages, column_reads)
-            state = _State(state.frame, state.age + 1, messages, beliefs, extrinsic, state.results)
+            state = _Slots(state.frame, state.age + 1, messages, beliefs, extrinsic, state.results)
             return self._retire(state, channel * extrinsic, iterations)
 
-        def iterate_often(state: _State) -> _State:
-            return lax.fori_loop(0, self.iterations_a_round, lambda _, state: iterate(state), state)
+        return iterate
 
+    def _empty_slots(self, frames: int) -> _Slots:
+        q, n, slots, layout = self.graph.field.q, self.graph.n, self.slots, self.layout
         # From a count, or the compiler would store the whole array as a constant.
         lines = lax.broadcasted_iota(jnp.int32, (layout.first_column_line + q * (n + 1), slots), 0)
-        start = _State(
+        return _Slots(
             frame=jnp.arange(slots, dtype=jnp.int32),
             age=jnp.zeros(slots, jnp.int32),
             messages=jnp.ones((layout.message_lines + 1, slots), jnp.float32),
@@ -122,11 +190,9 @@ class XlaKernel:
                 jnp.float32(0),
             ),
         )
-        body = iterate_often if self.iterations_a_round > 1 else iterate
-        return lax.while_loop(lambda state: state.frame.min() < frames, body, start).results
 
     def _addresses(self, reads: Reads) -> jax.Array:
-        """``[q, ...]``: the lines to read."""
+        """List the lines to read, as ``[q, ...]``."""
         # The barrier keeps the compiler from folding this into a constant q times as large.
         first, stride, factor = lax.optimization_barrier(reads)
         symbols = jnp.asarray(self.graph.field.mul_table)[:, factor]
@@ -166,7 +232,7 @@ class XlaKernel:
         )
 
     def _satisfied(self, symbols: jax.Array) -> jax.Array:
-        """Which slots' decisions ``[n, slots]`` have a zero syndrome."""
+        """Tell which slots' decisions ``[n, slots]`` have a zero syndrome."""
         field = self.graph.field
 
         def syndrome(values: jax.Array, coefficients: jax.Array) -> jax.Array:
@@ -186,7 +252,7 @@ class XlaKernel:
             satisfied &= checks.max(axis=(0, 1)) == 0
         return satisfied
 
-    def _retire(self, state: _State, weights: jax.Array, iterations: jax.Array) -> _State:
+    def _retire(self, state: _Slots, weights: jax.Array, iterations: jax.Array) -> _Slots:
         """Record the frames that have finished, and give their slots to the next ones."""
         results = state.results
         frames = len(results.symbols)
@@ -215,15 +281,38 @@ class XlaKernel:
         )
 
 
+def _loaded(slots: _Slots, kept: _Kept) -> _Slots:
+    """Give the slots that have just got a frame the messages that were kept for it."""
+    frames = jnp.minimum(slots.frame, len(kept.messages) - 1)
+
+    def load(buffer: jax.Array, rows: jax.Array) -> jax.Array:
+        fresh = jnp.broadcast_to(slots.age == 0, buffer.shape)
+        return jnp.where(fresh, by_slot(rows, frames).reshape(buffer.shape), buffer)
+
+    return slots._replace(
+        messages=load(slots.messages, kept.messages),
+        extrinsic=load(slots.extrinsic, kept.extrinsic),
+    )
+
+
+def _stored(kept: _Kept, slots: _Slots, frames: jax.Array) -> _Kept:
+    """Keep each slot's messages for its entry of ``frames``, unless that is beyond the batch."""
+
+    def store(rows: jax.Array, buffer: jax.Array) -> jax.Array:
+        return rows.at[frames].set(buffer.reshape(-1, len(frames)).T, mode="drop")
+
+    return _Kept(store(kept.messages, slots.messages), store(kept.extrinsic, slots.extrinsic))
+
+
 def _unless_fresh(fresh: jax.Array, values: jax.Array) -> jax.Array:
-    """Ones in the slots that have just got a frame, where the values are another frame's."""
+    """Put ones in the slots that have just got a frame, where the values are another frame's."""
     return jnp.where(jnp.broadcast_to(fresh, values.shape), 1, values)
 
 
 def _without_own(
     latest: jax.Array, flat_messages: jax.Array, start: jax.Array, fresh: jax.Array
 ) -> jax.Array:
-    """A layer's beliefs over its old messages."""
+    """Divide a layer's beliefs by its old messages."""
     old = lax.dynamic_slice_in_dim(flat_messages, start, latest.size, allow_negative_indices=False)
     return latest / _unless_fresh(fresh > 0, old.reshape(latest.shape))
 
@@ -234,7 +323,10 @@ def _write(buffer: jax.Array, block: jax.Array, line: jax.Array | int) -> jax.Ar
 
 
 def _product(messages: jax.Array) -> jax.Array:
-    """From ``[q, group size, groups, columns, slots]``, up to a constant, and never zero."""
+    """Multiply each column's messages ``[q, group size, groups, columns, slots]``.
+
+    The product holds up to a constant, and is never zero.
+    """
     q, size, groups, columns, slots = messages.shape
 
     def in_groups(values: jax.Array) -> jax.Array:
