@@ -57,15 +57,18 @@ class Channel(Part, abc.ABC):
             "receiver's model: pasjax.Mismatched(channel, model)."
         )
 
-    def describe(self) -> str:
-        """Its name and the settings that are not defaults, as ``--channel`` takes them."""
-        return ":".join([self.name, *self._changed_settings()])
-
-    def _equalised(
+    def gaussian_form(
         self, observation: Observation, noise_variance: jax.Array
     ) -> tuple[jax.Array, jax.Array] | None:
-        """Samples and variances under which the likelihood is Gaussian, if there are any."""
+        """Return equalised samples and their noise variances, if the likelihood is Gaussian.
+
+        Both arrays have the shape of the samples, and ``log_likelihood`` must be that of AWGN with
+        them. Demappers then take a faster way. The default, None, says that there is no such form.
+        """
         return None
+
+    def _equalised(self, observation: Observation, noise_variance: jax.Array) -> Any:
+        return self.gaussian_form(observation, noise_variance)
 
 
 class Equalised(Channel):
@@ -80,7 +83,9 @@ class Equalised(Channel):
         received, variance = self._equalise(observation, noise_variance)
         return gaussian_log_likelihood(received, points, variance)
 
-    def _equalised(self, observation: Observation, noise_variance: jax.Array) -> Any:
+    def gaussian_form(
+        self, observation: Observation, noise_variance: jax.Array
+    ) -> tuple[jax.Array, jax.Array] | None:
         if type(self).log_likelihood is not Equalised.log_likelihood:  # a user's subclass
             return None
         received, variance = self._equalise(observation, noise_variance)

@@ -57,5 +57,7 @@ class Mismatched(Channel):
         drawn = self.channel.describe() if isinstance(self.channel, Channel) else "custom"
         return f"{drawn} taken for {self.model.describe()}"
 
-    def _equalised(self, observation: Observation, noise_variance: jax.Array) -> Any:
-        return self.model._equalised(observation, noise_variance)
+    def gaussian_form(
+        self, observation: Observation, noise_variance: jax.Array
+    ) -> tuple[jax.Array, jax.Array] | None:
+        return self.model.gaussian_form(observation, noise_variance)

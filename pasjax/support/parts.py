@@ -3,11 +3,12 @@
 import dataclasses
 import re
 import typing
-from collections.abc import Callable
-from typing import Any, ClassVar, NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
+from pasjax.support.checks import check_choice
 from pasjax.support.values import parse_integer, parse_number, parse_switch, parse_text, parse_word
 
 _PARSERS = {bool: parse_switch, int: parse_integer, float: parse_number}
@@ -96,11 +97,47 @@ class Part:
                 found[name] = value
         return found
 
-    def _changed_settings(self) -> list[str]:
-        """``key=value`` where it is not the default, with all of a number's digits."""
+    def changed_settings(self) -> list[str]:
+        """Return ``key=value`` for each setting that is not at its default, with all its digits."""
         fields = fields_of(self)
         return [
             f"{name}={str(value).removesuffix('.0') if isinstance(value, float) else value}"
             for name, value in self.settings().items()
             if value != fields[name].default
         ]
+
+    _changed_settings = changed_settings
+
+    def describe(self) -> str:
+        """Return the name and the changed settings as a flag takes them: ``rician:k_db=6``."""
+        return ":".join([self.name, *self.changed_settings()])
+
+
+PartT = TypeVar("PartT", bound=Part)
+
+
+def part_from_text(role: str, text: str, table: Mapping[str, type[PartT]]) -> PartT:
+    """Build the part that ``name:key=value:key=value`` describes; see :meth:`Part.describe`.
+
+    Args:
+        role: what messages call the part, such as "channel".
+        table: the classes to choose from, by name.
+    """
+    name, *pairs = text.strip().removesuffix(":").split(":")
+    name = check_choice(role, name, table)
+    fields, given = fields_of(table[name]), {}
+    needed = [
+        key
+        for key, field in fields.items()
+        if field.default is field.default_factory is dataclasses.MISSING
+    ]
+    form = name + "".join(f":{key}=…" if key in needed else f"[:{key}=…]" for key in fields)
+    for pair in pairs:
+        key, equals, value = pair.partition("=")
+        key = key.strip().lower().replace("-", "_")
+        if not equals or key not in fields or key in given:
+            raise ValueError(f"{role} must be written {form}; got {text!r}.")
+        given[key] = parser_of(fields[key])(key, value)
+    if missing := [key for key in needed if key not in given]:
+        raise ValueError(f"the {role} {name} needs {missing[0]}: write {form}.")
+    return table[name](**given)
