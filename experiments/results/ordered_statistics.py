@@ -42,14 +42,15 @@ def gain_and_cost(settings, gap_db, frames, batch=None):
         for index, program in enumerate(programs):
 
             def run(arguments, program=program, found=counts[index]):
-                found.append(np.asarray(program(*arguments)))
+                found.append(jax.device_get(program(*arguments)))
 
             times[index] += nanoseconds(run, arguments)[1]
-    before, after = (np.hstack(each) for each in counts)
-    row = {"link": about["label"], "gap_db": gap_db, "frames": before.shape[1]}
-    row |= {"errors_without": np.count_nonzero(before[0]), "errors": np.count_nonzero(after[0])}
-    row |= {"undetected": after[2].sum(), "ml_errors": after[4].sum()}
-    row |= {"cpu_us_without": times[0] / before.shape[1] / 1e3, "cpu_ratio": times[1] / times[0]}
+    before, after = (jax.tree.map(lambda *parts: np.hstack(parts), *each) for each in counts)
+    row = {"link": about["label"], "gap_db": gap_db, "frames": len(before["bit_errors"])}
+    row["errors_without"] = np.count_nonzero(before["bit_errors"])
+    row["errors"] = np.count_nonzero(after["bit_errors"])
+    row |= {name: after[name].sum() for name in ("undetected", "ml_errors")}
+    row |= {"cpu_us_without": times[0] / row["frames"] / 1e3, "cpu_ratio": times[1] / times[0]}
     show(row)
     return row
 

@@ -71,10 +71,11 @@ def _list_failures(points: list["Point"], show_origins: bool) -> None:
 def _print_trace(result: dict[str, Any]) -> None:
     outcome = "an undetected error" if result["undetected"] else "a frame error"
     outcome += " that maximum likelihood also makes" * result.get("ml_error", False)
+    further = "".join(f"; {name} {value}" for name, value in result["counts"].items())
     print(
         f"frame {result['frame']} at {result['snr_db']:.3f} dB, seed {result['seed']}: "
         f"{outcome if result['bit_errors'] else 'no error'}; {result['bit_errors']} bit errors "
-        f"after {result['iterations']} iterations\n"
+        f"after {result['iterations']} iterations{further}\n"
         "iteration  symbol errors  unsatisfied checks"
     )
     rows = zip(result["trace"]["symbol_errors"], result["trace"]["unsatisfied_checks"], strict=True)

@@ -1,6 +1,7 @@
 """A link's error rates against SNR, as plain arrays."""
 
 import dataclasses
+import functools
 import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -10,7 +11,7 @@ import numpy as np
 
 from pasjax.simulation.intervals import ber_interval, fer_interval
 from pasjax.simulation.settings import axis_origin_db, round_db
-from pasjax.simulation.tally import Point, Tally
+from pasjax.simulation.tally import STANDARD_TOTALS, Point, Tally
 from pasjax.support.checks import check_fer
 from pasjax.theory.capacity import normal_approximation_snr_db
 
@@ -39,6 +40,8 @@ class Curve:
         undetected_errors: frame errors in which the decoder found a codeword.
         ml_errors: those that a maximum-likelihood decoder would also have made, as the word found
             is likelier than the one sent. None for a link without ``osd``.
+        counts: the totals of each count that the link's parts add, by name. A total is NaN at a
+            point that holds frames for which it was not counted.
         mean_iterations, seconds: decoder iterations a frame, and wall time without compilation.
         stopped_by: "min_errors", "max_frames", "max_seconds" or "interrupted".
         failed_frames: for each point, the first 10000 failures of each seed as ``[failures, 2]``
@@ -73,6 +76,7 @@ class Curve:
     stopped_by: np.ndarray
     least_fer: dict[str, Any] = dataclasses.field(default_factory=dict)
     ml_errors: np.ndarray | None = None
+    counts: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"<Curve of {self.link['label']!r}: {len(self.snr_db)} points>"
@@ -85,11 +89,23 @@ class Curve:
         snr_db, fer = self.least_fer["snr_db"], self.least_fer["fer"]
         return np.exp(np.interp(self.snr_db, snr_db, np.log(fer), right=np.nan))
 
+    @property
+    def point_error_rate(self) -> np.ndarray | None:
+        """The share of constellation points that an uncoded link decides wrongly, or None.
+
+        This is the modulation's symbol error rate, as textbooks give it.
+        """
+        if "point_errors" not in self.counts or "samples" not in self.link:
+            return None
+        return self.counts["point_errors"] / self.frames / self.link["samples"]
+
     def rows(self) -> list[dict[str, Any]]:
-        """One dictionary of plain numbers a point, as ``pandas.DataFrame`` or JSON take them."""
-        names = columns_of([self])
-        columns = [getattr(self, name).tolist() for name in names]
-        return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
+        """Return a dictionary of plain numbers for each point, for pandas or for JSON."""
+        arrays = {name: getattr(self, name) for name in (*COLUMNS, *_OPTIONAL_COLUMNS)}
+        columns = {name: array.tolist() for name, array in arrays.items() if array is not None}
+        for name, totals in self.counts.items():
+            columns[name] = [None if math.isnan(total) else int(total) for total in totals]
+        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
     def snr_at(self, fer: float) -> SnrEstimate:
         """The SNR in dB at which the curve falls through ``fer``, as ``(snr_db, low, high)``.
@@ -142,14 +158,18 @@ class Curve:
         return {**parts, "code": total - sum(parts.values()), "total": total}
 
 
-COLUMNS = tuple(field.name for field in dataclasses.fields(Curve))[3:-2]
+COLUMNS = tuple(field.name for field in dataclasses.fields(Curve) if field.type is np.ndarray)
+_OPTIONAL_COLUMNS = ("outage", "point_error_rate")
+# The CSV starts each row with the link's label and these parts of its description.
+LINK_COLUMNS = ("scheme", "q", "n", "net_rate")
+RESERVED_NAMES = {*COLUMNS, *_OPTIONAL_COLUMNS, *LINK_COLUMNS, *STANDARD_TOTALS, "label"}
 _DERIVED = ("k", "source_bits", "dimensions", "net_rate", "capacity_snr_db", "limit_snr_db")
 
 
 def columns_of(curves: Sequence[Curve]) -> list[str]:
-    """Those that all curves have, and then those that some of these have."""
-    extra = ("outage", "ml_errors")
-    return [*COLUMNS, *(n for n in extra if any(getattr(c, n) is not None for c in curves))]
+    """List the columns that every curve has, and then those that only some of these have."""
+    optional = [n for n in _OPTIONAL_COLUMNS if any(getattr(c, n) is not None for c in curves)]
+    return [*COLUMNS, *optional, *dict.fromkeys(name for c in curves for name in c.counts)]
 
 
 def limits_are_the_channels(link: Mapping[str, Any], limits: Mapping[str, Any]) -> bool:
@@ -176,12 +196,13 @@ def build_curve(
     """Points of one SNR have different seeds, and are added up."""
     counted = sorted((p for p in points if p.tally.frames), key=lambda p: (p.snr_db, p.seed))
     groups = [list(group) for _, group in itertools.groupby(counted, lambda p: p.snr_db)]
-    sums = np.array([np.sum([p.tally for p in group], axis=0, dtype=float) for group in groups])
-    frames, errors, bits, squares, symbols, undetected, iterations, ml_errors = sums.reshape(
-        -1, len(Tally._fields)
-    ).T
+    totals = [functools.reduce(Tally.plus, (p.tally for p in group)).totals() for group in groups]
+    sums = {name: np.array([each[name] for each in totals], float) for name in STANDARD_TOTALS}
+    frames, errors, bits = sums["frames"], sums["frame_errors"], sums["bit_errors"]
+    further = dict.fromkeys(name for point in counted for name, _ in point.tally.further)
+    counts = {name: np.array([each.get(name, np.nan) for each in totals]) for name in further}
     fer_low, fer_high = fer_interval(errors, frames)
-    ber_low, ber_high = ber_interval(bits, squares, frames, link["source_bits"])
+    ber_low, ber_high = ber_interval(bits, sums["squared_bit_errors"], frames, link["source_bits"])
 
     def along(axis: str) -> np.ndarray:
         origin = axis_origin_db(link, axis)
@@ -209,10 +230,11 @@ def build_curve(
         ber=bits / (frames * link["source_bits"]),
         ber_low=ber_low,
         ber_high=ber_high,
-        ser=symbols / (frames * link["k"]),
-        undetected_errors=undetected.astype(np.int64),
-        ml_errors=ml_errors.astype(np.int64) if "osd" in link else None,
-        mean_iterations=iterations / frames,
+        ser=sums["symbol_errors"] / (frames * link["k"]),
+        undetected_errors=sums["undetected_errors"].astype(np.int64),
+        ml_errors=counts.get("ml_errors"),
+        counts=counts,
+        mean_iterations=sums["iterations"] / frames,
         seconds=np.array([sum(point.seconds for point in group) for group in groups]),
         stopped_by=np.array([group[-1].stopped_by for group in groups], str),
     )

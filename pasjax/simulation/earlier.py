@@ -38,7 +38,8 @@ def _reproduces(link: Simulable, store: LinkStore) -> bool:
         return False
     first = min(records, key=lambda r: (-min(r.tally.frame_errors, _TELLING_ERRORS), r.seconds))
     runner = Runner(link, jax.local_devices()[:1], None, first.tally.frames)
-    return runner.run(Job(first.snr_db, first.seed, 0, first.tally.frames)).total == first.tally
+    total = runner.run(Job(first.snr_db, first.seed, 0, first.tally.frames)).total
+    return total._replace(further=()) == first.tally
 
 
 def earlier_store(out: PathLike, link: Simulable, fingerprint: str) -> LinkStore | None:

@@ -6,6 +6,8 @@ longest record is kept. Of the failed frames and the origins, it lists only what
 Two writers can make different records of the same frames. So a line names its *run*, which is one
 writer's work on one point, and a run's first line names the run and the frame that it continues.
 A record's lists come from its own run and those that it continues, and from no other.
+
+A line of version 2 holds the counts that a link's parts add, under ``counts``.
 """
 
 import dataclasses
@@ -13,14 +15,16 @@ import json
 import math
 import os
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from pasjax.simulation.origin import Origin
-from pasjax.simulation.tally import MAX_LISTED_FAILURES, Point, Tally
+from pasjax.simulation.releases import for_older_readers, upgraded_line
+from pasjax.simulation.tally import MAX_LISTED_FAILURES, STANDARD_TOTALS, Point, Tally
 from pasjax.storage.cache import digest
 
+LINE_VERSION = 2
 # Names need to differ only among the runs of one point, or the origins of one link.
 _NAME_LENGTH = 8
 # Version 0.1.0 named no runs. This starts the names that its lines get as they are read.
@@ -44,22 +48,30 @@ class _Run:
     made_by: dict[int, str] = dataclasses.field(default_factory=dict)
 
 
-def _parse_line(line: bytes) -> _Line | None:
-    """None for what a crash or a full disk left of a line."""
+class _NewerLine(Exception):
+    """A later release has written a line in a form that this one does not know."""
+
+
+def _parse_line(line: bytes, link: Mapping[str, Any]) -> _Line | None:
+    """Read a line, or return None for what a crash or a full disk left of one."""
     try:
-        record = {"ml_errors": 0} | json.loads(line)
-        first, frames = record["frame_range"]
-        tally = Tally(frames, *(record[name] for name in Tally._fields[1:]))
+        record = upgraded_line(json.loads(line), link)
+        if record["version"] > LINE_VERSION:
+            raise _NewerLine
+        first, record["frames"] = record["frame_range"]
+        totals, further = {name: record[name] for name in STANDARD_TOTALS}, record.get("counts", {})
+        tally = Tally.of_totals(further | totals)
         seed, failed = record["seed"], tuple(record["failed"])
         snr_db, seconds = float(record["snr_db"]), float(record["seconds"])
         earlier, start = record.get("continues", ("", 0))
         made_by = {frame: str(name) for frame, name in record.get("made_by", ())}
         origins = {name: Origin.of_mapping(v) for name, v in record.get("origins", {}).items()}
-        numbers = (seed, *tally, *failed, start, *made_by)
+        numbers = (seed, *totals.values(), *failed, start, *made_by)
         sound = (
             all(type(value) is int and value >= 0 for value in numbers)
+            and all(type(value) is int for value in further.values())
             and first == 0
-            and tally.frame_errors <= frames
+            and tally.frame_errors <= tally.frames
             and math.isfinite(snr_db + seconds)
         )
         stopped_by, run = str(record["stopped_by"]) or "interrupted", str(record.get("run", ""))
@@ -72,13 +84,14 @@ def _parse_line(line: bytes) -> _Line | None:
 
 
 class CountLog:
-    """Any number of processes may read and append at once.
+    """A link's log, which any number of processes may read and append to at once.
 
-    ``assumed`` is the origin of the frames in lines that state none.
+    ``assumed`` is the origin of the frames in lines that state none, and ``link`` is the link's
+    description.
     """
 
-    def __init__(self, path: Path, assumed: Origin) -> None:
-        self._path = path
+    def __init__(self, path: Path, assumed: Origin, link: Mapping[str, Any]) -> None:
+        self._path, self._link = path, link
         self._longest: dict[tuple[float, int], Point] = {}
         self._runs: dict[tuple[float, int, str], _Run] = {}
         self._origins = {_UNNAMED: assumed}
@@ -90,7 +103,7 @@ class CountLog:
             with self._path.open("rb") as lines:
                 lines.seek(self._read_bytes)
                 for text in lines:
-                    if line := _parse_line(text):
+                    if line := self._parse(text):
                         self._take(line if line.point.run else self._named(line))
                     if not text.endswith(b"\n"):  # perhaps still being written: read it again
                         break
@@ -100,7 +113,15 @@ class CountLog:
     def records(self) -> list[Point]:
         """The totals in every sound line."""
         lines = self._path.read_bytes().splitlines() if self._path.exists() else []
-        return [line.point for line in map(_parse_line, lines) if line]
+        return [line.point for line in map(self._parse, lines) if line]
+
+    def _parse(self, text: bytes) -> _Line | None:
+        try:
+            return _parse_line(text, self._link)
+        except _NewerLine:
+            raise ValueError(
+                f"{self._path} has counts from a newer pasjax. Upgrade, or use another folder."
+            ) from None
 
     def _named(self, line: _Line) -> _Line:
         """Version 0.1.0 went on from the longest record before its line."""
@@ -140,17 +161,19 @@ class CountLog:
         def append(point: Point) -> None:
             nonlocal written
             counts = point.tally._asdict()
+            further = dict(counts.pop("further"))
             made_by = point.made_by[len(written.made_by) :]
             names = {origin: digest(*origin)[:_NAME_LENGTH] for _, origin in made_by}
             new = {name: origin for origin, name in names.items() if name not in self._origins}
             continues = written is earlier and earlier.tally.frames
             if_any = {
-                "ml_errors": counts.pop("ml_errors"),
+                "counts": further,
                 "continues": continues and (earlier.run, earlier.tally.frames),
                 "made_by": [(frame, names[origin]) for frame, origin in made_by],
                 "origins": {name: origin._asdict() for name, origin in new.items()},
             }
             record = {
+                "version": LINE_VERSION,
                 "snr_db": point.snr_db,
                 "seed": point.seed,
                 "frame_range": [0, counts.pop("frames")],
@@ -160,7 +183,8 @@ class CountLog:
                 "failed": point.failed[len(written.failed) :],
                 "run": run,
             }
-            self._write(record | {name: value for name, value in if_any.items() if value})
+            record |= {name: value for name, value in if_any.items() if value}
+            self._write(record | for_older_readers(further))
             written = point
             self._origins |= new
 

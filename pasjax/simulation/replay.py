@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from pasjax.links.base import Simulable, refuse_nan_marks
+from pasjax.links.base import STANDARD_COUNTS, Simulable, refuse_nan_marks
 from pasjax.simulation.origin import UNRECORDED, Origin, origin_on
 from pasjax.simulation.runner import compile_batch, frame_address, frame_keys
 from pasjax.simulation.settings import MAX_FRAMES, MAX_SNR_DB, check_seed, round_db
@@ -21,8 +21,8 @@ def replay_frame(link: Simulable, snr_db: float, frame: int, seed: int = 0) -> d
     ``snr_db`` is the point's entry in ``Curve.snr_db``; ``Curve.failed_frames`` lists seeds and
     frame numbers. The result has the frame's ``bit_errors``, ``symbol_errors``, ``undetected``
     and ``iterations``, and a ``trace`` with the lists ``symbol_errors`` and
-    ``unsatisfied_checks``, one entry an iteration. With ordered statistics, which follow the
-    trace, it also has ``ml_error``.
+    ``unsatisfied_checks``, one entry an iteration. ``counts`` has the counts that the link's parts
+    add, by name. With ordered statistics, which follow the trace, there is also ``ml_error``.
 
     >>> import pasjax
     >>> link = pasjax.cqam_link(p=3, n=120)
@@ -35,16 +35,16 @@ def replay_frame(link: Simulable, snr_db: float, frame: int, seed: int = 0) -> d
     snr_db = round_db(check_number("snr_db", snr_db, -2 * MAX_SNR_DB, 2 * MAX_SNR_DB))
     address = frame_address(check_seed(seed), snr_db, check_integer("frame", frame, 0, MAX_FRAMES))
     counts = compile_batch(link, jax.local_devices()[:1], 1)(address, np.float32(snr_db))
-    bit_errors, symbol_errors, undetected, iterations, *ml = np.asarray(counts)[:, 0].tolist()
-    refuse_nan_marks(iterations, link.describe(), snr_db)
+    values = {name: int(array[0]) for name, array in jax.device_get(counts).items()}
+    further = {name: value for name, value in values.items() if name not in STANDARD_COUNTS}
+    refuse_nan_marks(values["iterations"], link.describe(), snr_db)
     with jax.threefry_partitionable(True):
         trace = link.trace(frame_keys(jnp.asarray(address), jnp.zeros(1, jnp.uint32))[0], snr_db)
     return {
-        "bit_errors": bit_errors,
-        "symbol_errors": symbol_errors,
-        "undetected": bool(undetected),
-        "iterations": iterations,
-        **({"ml_error": bool(ml[0])} if ml else {}),
+        **{name: values[name] for name in STANDARD_COUNTS},
+        "undetected": bool(values["undetected"]),
+        **({"ml_error": bool(further["ml_errors"])} if "ml_errors" in further else {}),
+        "counts": further,
         "trace": trace,
     }
 

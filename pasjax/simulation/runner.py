@@ -1,25 +1,31 @@
 """Running ranges of frames on this process's devices, with one compiled program."""
 
+import collections
 import concurrent.futures
 import threading
 import time
 import warnings
 from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from pasjax.links.base import Simulable, refuse_nan_marks
+from pasjax.links.base import STANDARD_COUNTS, Counts, Simulable, refuse_nan_marks
+from pasjax.simulation.curve import RESERVED_NAMES
 from pasjax.simulation.memory import BATCHES_IN_FLIGHT, frames_per_device
 from pasjax.simulation.origin import origin_on
 from pasjax.simulation.tally import Segment
 from pasjax.support.activity import doing
 
+# A compiled link takes a frame's address and an SNR, and gives each count as an array [frames].
+Program = Callable[[np.ndarray, np.float32], dict[str, jax.Array]]
+_Result = TypeVar("_Result")
+
 
 class Job(NamedTuple):
-    """Frames ``start`` to ``stop`` − 1. It may end early once it has ``enough_errors``."""
+    """A job sends the frames ``start`` to ``stop`` − 1, or ends once it has ``enough_errors``."""
 
     snr_db: float
     seed: int
@@ -29,31 +35,31 @@ class Job(NamedTuple):
 
 
 class Executor(Protocol):
-    """Where jobs run: this process's threads, or a Dask cluster."""
+    """An executor runs jobs, on this process's threads or on a Dask cluster."""
 
     def prepare(self) -> int:
         """Compile if need be, and return the batch size."""
 
     def slots(self) -> int:
-        """How many jobs to keep in flight just now."""
+        """Say how many jobs to keep in flight just now."""
 
     def submit(self, job: Job) -> None: ...
 
     def next_result(self, timeout: float) -> tuple[Job, Segment] | None:
-        """Any job that has finished, or None after ``timeout`` seconds."""
+        """Return any job that has finished, or None after ``timeout`` seconds."""
 
     def abandon(self) -> None:
         """Forget the jobs in flight."""
 
 
 def frame_address(seed: int, snr_db: float, first: int) -> np.ndarray:
-    """Seed, SNR in millionths of a dB, and frame number, as five 32-bit words."""
+    """Pack the seed, the SNR in millionths of a dB and a frame's number into five 32-bit words."""
     micro_db = round(snr_db * 1e6) % 2**32
     return np.array([*divmod(seed, 2**32), micro_db, *divmod(first, 2**32)], np.uint32)
 
 
 def frame_keys(address: jax.Array, offsets: jax.Array) -> jax.Array:
-    """The keys of the frames ``offsets`` after an address. A key depends on nothing else."""
+    """Derive the keys of the frames ``offsets`` after an address, from nothing else."""
     seed_key = jax.random.wrap_key_data(address[:2], impl="threefry2x32")
     point_key = jax.random.fold_in(seed_key, address[2])
     low = address[4] + offsets
@@ -61,23 +67,41 @@ def frame_keys(address: jax.Array, offsets: jax.Array) -> jax.Array:
     return jax.vmap(lambda h, w: jax.random.fold_in(jax.random.fold_in(point_key, h), w))(high, low)
 
 
-@doing("compiling the link")
-def compile_batch(link: Simulable, devices: list[jax.Device], frames: int) -> Callable[..., Any]:
-    """A program from (address, SNR) to the counts ``[fields, frames · devices]``."""
+def _checked_counts(counts: Counts, frames: int) -> dict[str, jax.Array]:
+    """Return a link's counts by name, as int32, or refuse those that cannot be added up."""
+    checked = collections.OrderedDict[str, jax.Array]()  # JAX would sort a plain dictionary
+    for name, values in counts._asdict().items():
+        if name in RESERVED_NAMES and name not in STANDARD_COUNTS:
+            raise ValueError(
+                f"a count cannot be named {name!r}, because results have a column of that name. "
+                "Give it another name."
+            )
+        array = jnp.asarray(values)
+        if array.shape != (frames,) or array.dtype.kind not in "biu":
+            raise ValueError(
+                f"the count {name!r} must hold one integer or bool a frame, in the shape "
+                f"({frames},); got {array.dtype} in the shape {array.shape}."
+            )
+        checked[name] = array.astype(jnp.int32)
+    return checked
 
-    def count(address: jax.Array, snr_db: jax.Array) -> jax.Array:
+
+@doing("compiling the link")
+def compile_batch(link: Simulable, devices: list[jax.Device], frames: int) -> Program:
+    """Compile the link for ``frames`` frames on each device."""
+
+    def count(address: jax.Array, snr_db: jax.Array) -> dict[str, jax.Array]:
         offsets = jnp.arange(frames, dtype=jnp.uint32)
         if len(devices) > 1:
             offsets += frames * jax.lax.axis_index("frames").astype(jnp.uint32)
-        counts = link(frame_keys(address, offsets), snr_db)
-        return jnp.stack([field.astype(jnp.int32) for field in counts])
+        return _checked_counts(link(frame_keys(address, offsets), snr_db), frames)
 
-    program: Any = count
+    program = count
     mesh = jax.sharding.Mesh(np.array(devices), ("frames",))
     if len(devices) > 1:
         # Devices never talk to each other, so links need not mark which values vary among them.
         program = jax.shard_map(
-            count, mesh=mesh, in_specs=jax.P(), out_specs=jax.P(None, "frames"), check_vma=False
+            count, mesh=mesh, in_specs=jax.P(), out_specs=jax.P("frames"), check_vma=False
         )
     with jax.threefry_partitionable(True):  # the user's setting would change every draw
         jitted = jax.jit(program, in_shardings=jax.NamedSharding(mesh, jax.P()))
@@ -90,7 +114,7 @@ def is_out_of_memory(error: Exception) -> bool:
 
 
 class Runner:
-    """A link compiled for some devices. Threads may share it."""
+    """A runner holds a link that is compiled for some devices. Threads may share it."""
 
     def __init__(
         self,
@@ -103,7 +127,7 @@ class Runner:
         self._link, self._devices = link, devices
         self._about = link.describe()
         self._frames = frames_per_device(link, devices, batch, most_frames, sharers)
-        self._program: Callable[..., Any] | None = None
+        self._program: Program | None = None
         self._compiling = threading.Lock()
         self._room = threading.Semaphore(BATCHES_IN_FLIGHT)
         self._origin = origin_on(devices[0])
@@ -113,7 +137,7 @@ class Runner:
     def batch(self) -> int:
         return self._frames * len(self._devices)
 
-    def _retrying(self, use: Callable[[Callable[..., Any]], Any]) -> Any:
+    def _retrying(self, use: Callable[[Program], _Result]) -> _Result:
         """Call ``use`` on the program, halving the batch for as long as memory runs out."""
         while True:
             frames = self._frames
@@ -140,28 +164,29 @@ class Runner:
                         stacklevel=1,
                     )
 
-    def _count_batch(self, job: Job, first: int) -> np.ndarray:
+    def _count_batch(self, job: Job, first: int) -> dict[str, np.ndarray]:
         arguments = frame_address(job.seed, job.snr_db, first), np.float32(job.snr_db)
-        return self._retrying(lambda program: np.asarray(program(*arguments)))
+        counts = self._retrying(lambda program: jax.device_get(program(*arguments)))
+        return {name: values[: job.stop - first] for name, values in counts.items()}
 
     def run(self, job: Job, abandoned: threading.Event | None = None) -> Segment:
         batches, first, errors = [], job.start, 0
         with self._room:
             began = time.perf_counter()
             while first < job.stop:
-                batches.append(self._count_batch(job, first)[:, : job.stop - first])
-                refuse_nan_marks(batches[-1][3], self._about, job.snr_db)
-                first += batches[-1].shape[1]
-                errors += int(np.count_nonzero(batches[-1][0]))
+                batches.append(counts := self._count_batch(job, first))
+                refuse_nan_marks(counts["iterations"], self._about, job.snr_db)
+                first += len(counts["bit_errors"])
+                errors += int(np.count_nonzero(counts["bit_errors"]))
                 enough = job.enough_errors is not None and errors >= job.enough_errors
                 if enough or (abandoned is not None and abandoned.is_set()):
                     break
         seconds = time.perf_counter() - began
-        return Segment.of_frames(np.concatenate(batches, axis=1), seconds, self._origin)
+        return Segment.of_batches(batches, seconds, self._origin)
 
 
 class LocalExecutor:
-    """All local devices. Threads, because one thread's calls would run one after another."""
+    """This executor uses all local devices, from several threads so that batches overlap."""
 
     def __init__(self, link: Simulable, batch: int | None, most_frames: int | None) -> None:
         self._arguments = (link, jax.local_devices(), batch, most_frames)

@@ -65,7 +65,8 @@ class LinkStore:
         ):
             raise ValueError(f"{folder / 'link.json'} does not describe a link.")
         self.fingerprint = header.get("fingerprint")
-        self.log = CountLog(folder / "counts.jsonl", Origin.of_mapping(header.get("versions")))
+        self.first_origin = Origin.of_mapping(header.get("versions"))
+        self.log = CountLog(folder / "counts.jsonl", self.first_origin, self.link)
 
     @classmethod
     def _create(cls, folder: Path, header: str, save_link: Callable[[Path], Any]) -> "LinkStore":

@@ -1,7 +1,7 @@
 """Raw counts: sums over frames, in integers, so that the order of adding never matters."""
 
 import dataclasses
-import operator
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +13,10 @@ MAX_LISTED_FAILURES = 10_000
 
 
 class Tally(NamedTuple):
-    """``squared_bit_errors`` sums each frame's square, which shows how bursty errors are.
+    """A tally holds the totals of some frames' counts.
 
-    Only a link with ordered statistics counts ``ml_errors``.
+    ``squared_bit_errors`` sums each frame's square, which shows how bursty errors are.
+    ``further`` has the name and total of each count that the link's parts add.
     """
 
     frames: int = 0
@@ -25,37 +26,65 @@ class Tally(NamedTuple):
     symbol_errors: int = 0
     undetected_errors: int = 0
     iterations: int = 0
-    ml_errors: int = 0
+    further: tuple[tuple[str, int], ...] = ()
+
+    @classmethod
+    def of_totals(cls, totals: Mapping[str, int]) -> "Tally":
+        further = tuple(item for item in totals.items() if item[0] not in STANDARD_TOTALS)
+        return cls(**{name: totals[name] for name in STANDARD_TOTALS}, further=further)
+
+    def totals(self) -> dict[str, int]:
+        return {name: getattr(self, name) for name in STANDARD_TOTALS} | dict(self.further)
 
     def plus(self, other: "Tally") -> "Tally":
-        return Tally(*map(operator.add, self, other))
+        """Add two tallies. A count that only one of them has is unknown for the sum."""
+        if not self.frames:
+            return other
+        ours, theirs = self.totals(), other.totals()
+        return Tally.of_totals({name: ours[name] + theirs[name] for name in ours if name in theirs})
+
+
+STANDARD_TOTALS = tuple(name for name in Tally._fields if name != "further")
 
 
 class Segment(NamedTuple):
-    """The counts of consecutive frames, which can still be cut short at any failed one.
+    """A segment holds the counts of consecutive frames, and can be cut short at any failed one.
 
-    ``at_failures`` holds one running tally a row, up to and including each failed frame.
+    ``at_failures`` has, for each total's name, its running sum up to and including each failed
+    frame.
     """
 
     total: Tally
-    at_failures: np.ndarray
+    at_failures: dict[str, np.ndarray]
     seconds: float
     origin: Origin
 
     @classmethod
-    def of_frames(cls, counts: np.ndarray, seconds: float, origin: Origin) -> "Segment":
-        """``counts`` has the shape ``[fields, frames]``, in the order of a link's ``Counts``."""
-        bits, symbols, undetected, iterations, *ml_errors = counts.astype(np.int64)
+    def of_batches(
+        cls, batches: Sequence[Mapping[str, np.ndarray]], seconds: float, origin: Origin
+    ) -> "Segment":
+        """Join batches, each of which has a link's counts by name, as arrays ``[frames]``."""
+        counts = {
+            name: np.concatenate([batch[name] for batch in batches], dtype=np.int64)
+            for name in batches[0]
+        }
+        bits = counts["bit_errors"]
         failed = bits > 0
-        columns = [np.ones_like(bits), failed, bits, bits**2, symbols, undetected, iterations]
-        columns += ml_errors or [np.zeros_like(bits)]
-        running = np.cumsum(columns, axis=1).T
-        return cls(Tally(*running[-1].tolist()), running[failed], seconds, origin)
+        counts["undetected_errors"] = counts.pop("undetected")
+        counts |= {"frames": np.ones_like(bits), "frame_errors": failed}
+        counts["squared_bit_errors"] = bits**2
+        running = {name: np.cumsum(values) for name, values in counts.items()}
+        total = Tally.of_totals({name: int(sums[-1]) for name, sums in running.items()})
+        return cls(total, {name: sums[failed] for name, sums in running.items()}, seconds, origin)
+
+    def up_to_failure(self, count: int) -> Tally:
+        """Return the totals up to and including the ``count``-th failed frame."""
+        return Tally.of_totals({name: int(s[count - 1]) for name, s in self.at_failures.items()})
 
 
 @dataclasses.dataclass(frozen=True)
 class Point:
-    """The counts of frames 0 to ``tally.frames`` − 1 at one SNR and seed.
+    """A point holds the counts of frames 0 to ``tally.frames`` − 1 at one SNR and seed.
 
     Two such records of one link overlap from frame 0, so the longer one replaces the other and
     no frame can be counted twice. ``stopped_by`` is empty while the point runs.
@@ -75,11 +104,11 @@ class Point:
 
     def extended(self, segment: Segment, min_errors: int | None) -> "Point":
         """Add the frames that follow, up to the one that brings the errors to ``min_errors``."""
-        added, rows = segment.total, segment.at_failures
-        if min_errors is not None and len(rows) >= min_errors - self.tally.frame_errors:
-            rows = rows[: min_errors - self.tally.frame_errors]
-            added = Tally(*rows[-1].tolist())
-        listed = rows[: max(0, MAX_LISTED_FAILURES - len(self.failed)), 0] + self.tally.frames - 1
+        added = segment.total
+        if min_errors is not None and added.frame_errors >= min_errors - self.tally.frame_errors:
+            added = segment.up_to_failure(min_errors - self.tally.frame_errors)
+        room = min(added.frame_errors, max(0, MAX_LISTED_FAILURES - len(self.failed)))
+        listed = segment.at_failures["frames"][:room] + self.tally.frames - 1
         made_by = self.made_by
         if not made_by or made_by[-1][1] != segment.origin:
             made_by += ((self.tally.frames, segment.origin),)
@@ -94,14 +123,14 @@ class Point:
         return [(range(first, stop), origin) for (first, origin), stop in pairs]
 
     def starts_as(self, shorter: "Point") -> bool:
-        """Whether both list the same failures and origins for the frames that they share."""
+        """Tell whether both list the same failures and origins for the frames that they share."""
         stop = shorter.tally.frames
         failed = tuple(frame for frame in self.failed if frame < stop)
         made_by = tuple(stretch for stretch in self.made_by if stretch[0] < stop)
         return (failed, made_by) == (shorter.failed, shorter.made_by)
 
     def has_failed(self, frame: int) -> bool | None:
-        """None if the record does not say."""
+        """Tell whether a frame failed, or return None if the record does not say."""
         if frame in self.failed:
             return True
         if len(self.failed) >= self.tally.frame_errors:

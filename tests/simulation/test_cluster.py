@@ -14,9 +14,9 @@ import pytest
 
 import pasjax
 from pasjax.simulation import cluster
-from tests.simulation.toy import ToyLink, counts
+from tests.simulation.toy import ToyLink, ToyLinkWithCounts, counts
 
-LINK = ToyLink()
+LINK = ToyLinkWithCounts()
 RULES = {"snr_db": [9, 12], "min_errors": 3000, "max_frames": 400_001, "seed": 5}
 
 

@@ -14,7 +14,7 @@ from pasjax.simulation.log import CountLog
 from pasjax.simulation.origin import Origin, origin_on
 from pasjax.simulation.replay import replay_stored
 from pasjax.simulation.store import find_stores, merge_folders
-from pasjax.simulation.tally import Point, Tally
+from pasjax.simulation.tally import STANDARD_TOTALS, Point, Tally
 from tests.simulation.toy import ToyLink
 
 LINK = ToyLink()
@@ -46,7 +46,7 @@ def record(frames, failed, *made_by):
 
 
 def lists_in(path):
-    [point] = CountLog(path, A).points().values()
+    [point] = CountLog(path, A, {}).points().values()
     return point.failed, point.made_by
 
 
@@ -114,9 +114,9 @@ def test_a_merge_lists_the_failures_of_the_record_that_it_keeps(mixed, order, tm
 
 def test_two_writers_with_different_records_of_the_same_frames(tmp_path):
     path = tmp_path / "counts.jsonl"
-    first = CountLog(path, A).start_run(Point(0.0, 0))
+    first = CountLog(path, A, {}).start_run(Point(0.0, 0))
     first(record(10, (1,), (0, A)))
-    other = CountLog(path, A)
+    other = CountLog(path, A, {})
     second = other.start_run(other.points()[0.0, 0])
     first(record(20, (1, 12), (0, A)))
     second(record(15, (1, 13), (0, A), (10, B)))
@@ -132,14 +132,14 @@ def test_lines_of_the_first_release_continue_and_are_continued(tmp_path):
     path = tmp_path / "counts.jsonl"
 
     def append_as_released(frames, errors, failed):
-        line = dict.fromkeys(Tally._fields[1:], 0) | {"frame_errors": errors, "failed": failed}
+        line = dict.fromkeys(STANDARD_TOTALS[1:], 0) | {"frame_errors": errors, "failed": failed}
         line |= {"snr_db": 0, "seed": 0, "frame_range": [0, frames], "seconds": 1, "stopped_by": ""}
         with path.open("a") as log:
             print(json.dumps(line), file=log)
 
     append_as_released(5, 1, [1])
     append_as_released(10, 2, [7])
-    log = CountLog(path, A)
+    log = CountLog(path, A, {})
     log.start_run(log.points()[0.0, 0])(record(20, (1, 7, 15), (0, A), (10, B)))
     append_as_released(30, 4, [22])
     assert lists_in(path) == ((1, 7, 15, 22), ((0, A), (10, B), (20, A)))

@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pasjax
+from pasjax.links.base import STANDARD_COUNTS
 from pasjax.simulation import runner
 from pasjax.simulation.collect import collect
 from pasjax.simulation.origin import Origin
@@ -83,9 +84,9 @@ class ShuffledExecutor:
 
     def next_result(self, timeout):
         job = self.jobs.pop(self.random.randrange(len(self.jobs)))
-        return job, Segment.of_frames(
-            np.tile(self.bits[job.start : job.stop], (4, 1)), 0.1, Origin()
-        )
+        bits = self.bits[job.start : job.stop]
+        batch = dict.fromkeys(STANDARD_COUNTS, bits) | {"signed": 1 - bits}
+        return job, Segment.of_batches([batch], 0.1, Origin())
 
 
 @given(*(st.integers(1, most) for most in (99, 40, 9, 60, 500)))
@@ -96,6 +97,7 @@ def test_jobs_may_finish_in_any_order(seed, batch, slots, min_errors, max_frames
     frames = min(np.searchsorted(np.cumsum(bits > 0), min_errors) + 1, max_frames)
     sent = bits[:frames]
     assert point.tally[:4] == (frames, (sent > 0).sum(), sent.sum(), (sent**2).sum())
+    assert point.tally.further == (("signed", (1 - sent).sum()),)
     assert list(point.failed) == np.flatnonzero(sent).tolist()
 
 

@@ -7,15 +7,11 @@ from pathlib import Path
 import jax
 import jax.numpy as jnp
 
-from pasjax.links.base import STANDARD_COUNTS, frame_counts
+from pasjax.links.base import frame_counts
 from pasjax.simulation.curve import build_curve
 from pasjax.simulation.tally import Point, Tally
 
 COUNTS = ("frames", "frame_errors", "bit_errors", "ser", "undetected_errors", "mean_iterations")
-
-
-def named(*counts):
-    return frame_counts(**dict(zip((*STANDARD_COUNTS, "ml_errors"), counts, strict=False)))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,7 +26,12 @@ class ToyLink:
 
     def __call__(self, keys, snr_db):
         wrong = jax.vmap(self._wrong, (0, None))(keys, snr_db).sum(axis=1, dtype=jnp.int32)
-        return named(self.burst * wrong, wrong, wrong == 2, 1 + wrong)
+        return frame_counts(
+            bit_errors=self.burst * wrong,
+            symbol_errors=wrong,
+            undetected=wrong == 2,
+            iterations=1 + wrong,
+        )
 
     def ber(self, snr_db):
         return math.erfc(10 ** (snr_db / 20) / math.sqrt(2)) / 2
@@ -80,13 +81,24 @@ class ToyLink:
 def counts(curve):
     """Everything that must not depend on how a simulation was run."""
     listed = [frames.tolist() for frames in curve.failed_frames]
-    return [getattr(curve, name).tolist() for name in (*COUNTS, "ber_high")], listed
+    further = {name: totals.tolist() for name, totals in curve.counts.items()}
+    return [getattr(curve, name).tolist() for name in (*COUNTS, "ber_high")], listed, further
+
+
+class ToyLinkWithCounts(ToyLink):
+    """It has the plain link's hash, as when a release adds a count to a link."""
+
+    def __call__(self, keys, snr_db):
+        counts = super().__call__(keys, snr_db)
+        balance = self.n - 5 * counts.symbol_errors
+        return frame_counts(**counts._asdict(), clean=counts.bit_errors == 0, balance=balance)
 
 
 class ToyLinkWithOsd(ToyLink):
     def __call__(self, keys, snr_db):
         counts = super().__call__(keys, snr_db)
-        return named(*counts, counts.undetected & (jax.vmap(jax.random.bits)(keys) % 2 > 0))
+        coin = jax.vmap(jax.random.bits)(keys) % 2 > 0
+        return frame_counts(**counts._asdict(), ml_errors=counts.undetected & coin)
 
     def describe(self):
         return super().describe() | {"osd": 0}
