@@ -16,13 +16,12 @@ from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-import filelock
 import jaxlib
 
 from pasjax.cuda.program import Program
 from pasjax.native.compiler import NativeUnavailable
-from pasjax.storage.cache import cache_folder, digest, source_files
-from pasjax.storage.files import write_atomically
+from pasjax.storage.cache import cache_folder, digest, read_entry, source_files, write_entry
+from pasjax.storage.locks import locked
 from pasjax.support.activity import doing
 
 # A module's function. It returns None if the program agrees with a reference, or else what differs.
@@ -38,7 +37,10 @@ _FROM_OUTSIDE = ("SIGINT", "SIGTERM", "SIGKILL", "SIGHUP")
 
 
 class Verdict(NamedTuple):
-    """``problem`` is None for a pass. One that may go away by itself is not ``lasting``."""
+    """A verdict is the outcome of a trial.
+
+    ``problem`` is None for a pass. A problem that may go away by itself is not ``lasting``.
+    """
 
     problem: str | None
     lasting: bool = True
@@ -58,12 +60,12 @@ def forget_verdicts() -> None:
 
 
 def verdicts_so_far() -> list[tuple[str, Verdict]]:
-    """Those that this process has needed, each with its source's stem."""
+    """List the verdicts that this process has needed, each with the name of its source file."""
     return [(path.stem.rpartition("-")[0], found) for path, found in _in_this_process.items()]
 
 
 def _judge(output: str, errors: str, status: int | None) -> Verdict:
-    """``status`` is None if the time ran out."""
+    """Judge a trial by what its process printed. ``status`` is None if the time ran out."""
     lines = output.splitlines()
     for line in lines:
         if line.startswith(FINISHED):
@@ -112,17 +114,17 @@ def _run(program: Program, trial: Trial) -> Verdict:
 
 @contextlib.contextmanager
 def _alone(path: Path) -> Iterator[None]:
-    """Workers that share a cache wait for one trial. Without a lock, each runs its own."""
+    """Make workers that share a cache wait for one trial. Without a lock, each runs its own."""
     with contextlib.ExitStack() as stack:
-        with contextlib.suppress(OSError, NotImplementedError):
+        with contextlib.suppress(OSError):
             path.parent.mkdir(parents=True, exist_ok=True)
-            stack.enter_context(filelock.FileLock(f"{path}.lock", timeout=TIME_LIMIT_SECONDS))
+            stack.enter_context(locked(Path(f"{path}.lock"), TIME_LIMIT_SECONDS))
         yield
 
 
 def _remembered(path: Path) -> Verdict | None:
     with contextlib.suppress(OSError, ValueError):
-        match json.loads(path.read_bytes()):
+        match json.loads(read_entry(path)):
             case {"version": version, "problem": str() | None as problem}:
                 return Verdict(problem) if version == _VERDICT_VERSION else None
     return None
@@ -142,13 +144,13 @@ def _verdict(program: Program, trial: Trial) -> Verdict:
                 about = program.target._asdict() | {"defines": program.defines}
                 stored = {"version": _VERDICT_VERSION, "problem": verdict.problem, **about}
                 with contextlib.suppress(OSError):  # a read-only cache only costs time
-                    write_atomically(path, json.dumps(stored).encode())
+                    write_entry(path, json.dumps(stored).encode())
         _in_this_process[path] = verdict
     return _in_this_process[path]
 
 
 def checked_program(source: Path, defines: Mapping[str, float], trial: Trial) -> Program:
-    """Raises ``NativeUnavailable`` unless the program builds, and has passed ``trial`` here."""
+    """Return the program, or raise ``NativeUnavailable`` unless it builds and passes ``trial``."""
     program = Program(source, defines)
     if program.target.driver is None:
         return program

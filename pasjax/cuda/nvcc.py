@@ -1,6 +1,5 @@
-"""Compiling CUDA C++ to a device's machine code, into the user's cache."""
+"""CUDA C++ is compiled to a device's machine code, into the user's cache."""
 
-import hashlib
 import importlib.util
 import os
 import re
@@ -18,6 +17,7 @@ from pasjax.native.compiler import (
     run_compiler,
     with_headers,
 )
+from pasjax.storage.cache import read_entry
 
 HEADERS = Path(__file__).parent
 # Those for which the tests compile: Turing, Ampere, Hopper and Blackwell.
@@ -30,7 +30,7 @@ _FLAGS = (
 
 
 class Resources(NamedTuple):
-    """What a thread of one kernel takes, as ptxas reports it."""
+    """A kernel needs these registers and bytes for each thread, as ptxas reports them."""
 
     registers: int
     spilled_bytes: int
@@ -48,7 +48,7 @@ class Cubin(NamedTuple):
 
 
 def find_nvcc() -> str:
-    """``PASJAX_NVCC``; or else that of JAX's CUDA 13 extra; or else a toolkit's."""
+    """Return ``PASJAX_NVCC``, or else the nvcc of JAX's CUDA 13 extra, or else a toolkit's."""
     if chosen := os.environ.get("PASJAX_NVCC"):
         if path := shutil.which(chosen):
             return path
@@ -73,16 +73,11 @@ def nvcc_version() -> str:
 
 def _write(command: list[str], output: Path) -> None:
     report = run_compiler(command, output).encode(errors="replace").replace(b"\0", b"")
-    whole = report + b"\0" + output.read_bytes()
-    output.write_bytes(hashlib.sha256(whole).digest() + whole)
+    output.write_bytes(report + b"\0" + output.read_bytes())
 
 
 def _read(path: Path) -> Cubin:
-    """The driver takes an image without its size, and would read past the end of a cut one."""
-    stored = path.read_bytes()
-    if hashlib.sha256(stored[32:]).digest() != stored[:32]:
-        raise OSError(f"{path} is damaged")
-    report, _, image = stored[32:].partition(b"\0")
+    report, _, image = read_entry(path).partition(b"\0")
     return Cubin(image, report.decode())
 
 

@@ -1,4 +1,4 @@
-"""Compiling the package's C++ on first use, for this CPU, into the user's cache."""
+"""The package's C++ is compiled on first use, for this CPU, into the user's cache."""
 
 import atexit
 import contextlib
@@ -20,8 +20,7 @@ from typing import TypeVar
 import jax
 import jaxlib
 
-from pasjax.storage.cache import cache_folder, digest, lasting_cache_folder
-from pasjax.storage.files import write_atomically
+from pasjax.storage.cache import cache_folder, digest, lasting_cache_folder, read_entry, write_entry
 from pasjax.support.activity import doing
 
 _FLAGS = ("-O3", "-std=c++17", "-shared", "-fPIC", "-ffp-contract=fast", "-w")
@@ -54,7 +53,7 @@ def _target_flags() -> list[str]:
 
 
 def _cpu_features() -> str:
-    """Machines of a cluster often share one home folder, and so one cache."""
+    """Describe this processor, since the machines of a cluster often share one cache."""
     try:
         with open("/proc/cpuinfo", encoding="ascii", errors="replace") as lines:
             return next((line for line in lines if line.startswith(("flags", "Features"))), "")
@@ -63,7 +62,7 @@ def _cpu_features() -> str:
 
 
 def _stop(compiler: subprocess.Popen) -> None:
-    """With the programs that it has started."""
+    """End a compiler, and the programs that it has started."""
     with contextlib.suppress(OSError):
         if hasattr(os, "killpg") and compiler.poll() is None:
             os.killpg(compiler.pid, signal.SIGTERM)
@@ -71,7 +70,7 @@ def _stop(compiler: subprocess.Popen) -> None:
 
 
 def run_compiler(command: Sequence[str], output: Path) -> str:
-    """Returns what the compiler said."""
+    """Compile into ``output``, and return what the compiler printed."""
     try:
         compiler = subprocess.Popen(
             [*command, "-o", output],
@@ -79,6 +78,8 @@ def run_compiler(command: Sequence[str], output: Path) -> str:
             stderr=subprocess.STDOUT,
             errors="replace",
             start_new_session=True,
+            # A compiler that is stopped may leave its own temporary files behind.
+            env=os.environ | {"TMPDIR": str(output.parent)},
         )
     except OSError as error:
         raise NativeUnavailable(f"{command[0]} did not start: {error.strerror}") from None
@@ -101,7 +102,7 @@ def _compiling(stem: str) -> contextlib.AbstractContextManager[None]:
 
 
 def with_headers(source: Path, folders: Sequence[Path] = ()) -> list[Path]:
-    """The source, and all that it includes from beside it or from ``folders``."""
+    """List the source, and all that it includes from beside it or from ``folders``."""
     found = [source.resolve()]
     for path in found:
         for name in _INCLUDE.findall(path.read_text(encoding="utf-8")):
@@ -113,20 +114,26 @@ def with_headers(source: Path, folders: Sequence[Path] = ()) -> list[Path]:
 def build_cached(
     name: str, key: object, build: Callable[[Path], object], load: Callable[[Path], Loaded]
 ) -> Loaded:
-    """Load a file from the cache or, if ``load`` raises OSError there, build it first."""
+    """Load a file from the cache. If it is missing, damaged or does not load, build it first.
+
+    ``load`` gets a file that ends with the checksum of a cache entry, and raises OSError to fail.
+    """
     stem, suffix = os.path.splitext(name)
     try:
         cached = cache_folder() / "native" / f"{stem}-{digest(key)}{suffix}"
         with contextlib.suppress(OSError):
+            read_entry(cached)  # loading a damaged library would crash the process
             return load(cached)
         with tempfile.TemporaryDirectory(prefix="pasjax-", ignore_cleanup_errors=True) as scratch:
             built = Path(scratch) / cached.name
             with _compiling(stem):
                 build(built)
+            content = built.read_bytes()
             with contextlib.suppress(OSError):  # a cache may be read-only, or forbid execution
-                write_atomically(cached, built.read_bytes())
+                write_entry(cached, content)
                 return load(cached)
             try:
+                write_entry(built, content)
                 return load(built)
             except OSError as error:
                 raise NativeUnavailable(f"the compiled kernel did not load: {error}") from None
@@ -187,7 +194,7 @@ def compile_ahead(source: Path, defines: Mapping[str, float]) -> None:
 
 @atexit.register
 def _stop_compiling_ahead() -> None:
-    """A refused link ends the command at once, and leaves no compiler behind."""
+    """Stop the compilers in the background, so that a command ends at once and leaves none."""
     for thread in [*_ahead.values()]:
         while thread.is_alive():
             for compiler in [*_compilers]:

@@ -1,31 +1,29 @@
-"""The user's cache folder, for what is slow to build and safe to delete."""
+"""The user's cache folder holds what is slow to build and safe to delete."""
 
-import atexit
 import contextlib
 import functools
 import hashlib
 import io
 import os
 import re
-import shutil
 import tempfile
 import warnings
-import zipfile
 from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 import platformdirs
 
-from pasjax.storage.files import write_atomically
+from pasjax.storage.files import remove_at_exit, write_atomically
 
 Arrays = dict[str, np.ndarray]
+_CHECKSUM_BYTES = 32
 _PACKAGE = Path(__file__).parent.parent
 _IMPORT = re.compile(r"from (pasjax\.[\w.]+) import (\([^)]*|.*)")
 
 
 def lasting_cache_folder() -> Path | None:
-    """None for a user with no home, as in many containers."""
+    """Return the cache folder, or None for a user with no home, as in many containers."""
     if chosen := os.environ.get("PASJAX_CACHE"):
         return Path(chosen)
     try:
@@ -37,15 +35,13 @@ def lasting_cache_folder() -> Path | None:
 
 @functools.cache
 def private_folder() -> Path:
-    """For this process alone: whoever could write to a cache could run code as its user."""
-    folder, owner = tempfile.mkdtemp(prefix="pasjax-"), os.getpid()
+    """Return a temporary folder that only this user can write to, and that goes at exit.
 
-    @atexit.register
-    def remove() -> None:
-        if os.getpid() == owner:  # and not a fork
-            shutil.rmtree(folder, ignore_errors=True)
-
-    return Path(folder)
+    Whoever can write to a cache can run code as its user.
+    """
+    folder = Path(tempfile.mkdtemp(prefix="pasjax-"))
+    remove_at_exit(folder)
+    return folder
 
 
 @functools.cache
@@ -59,12 +55,12 @@ def _passing_cache_folder() -> Path:
 
 
 def cache_folder() -> Path:
-    """Raises OSError if there is neither a home nor a temporary folder."""
+    """Return the cache folder, or a temporary one. With neither, raise OSError."""
     return lasting_cache_folder() or _passing_cache_folder()
 
 
 def digest(*parts: object) -> str:
-    """A short hash of arrays, bytes and values with a stable ``repr``."""
+    """Return a short hash of arrays, bytes and values with a stable ``repr``."""
     state = hashlib.sha256()
     for part in parts:
         if isinstance(part, np.ndarray):
@@ -76,7 +72,7 @@ def digest(*parts: object) -> str:
 
 
 def source_files(module: str) -> list[Path]:
-    """The file of one of pasjax's modules, and of all that it imports, however indirectly."""
+    """List the file of one of pasjax's modules, and all that it imports, however indirectly."""
     found, waiting = set[Path](), [module]
     while waiting:
         stem = _PACKAGE.joinpath(*waiting.pop().split(".")[1:])
@@ -93,6 +89,26 @@ def _source_digest(module: str) -> str:
     return digest(*(path.read_bytes() for path in source_files(module)))
 
 
+def _checksum(path: Path, content: bytes) -> bytes:
+    state = hashlib.sha256(os.fsencode(path.name))
+    state.update(content)
+    return state.digest()
+
+
+def write_entry(path: Path, content: bytes) -> None:
+    """Store a cache entry. Its checksum goes last, where a loader of libraries ignores it."""
+    write_atomically(path, content + _checksum(path, content))
+
+
+def read_entry(path: Path) -> bytes:
+    """Return what :func:`write_entry` stored. Raise OSError if that is missing or damaged."""
+    stored = path.read_bytes()
+    content = stored[:-_CHECKSUM_BYTES]
+    if stored[-_CHECKSUM_BYTES:] != _checksum(path, content):
+        raise OSError(f"{path} is damaged")
+    return content
+
+
 def cached_arrays(kind: str, key: object, build: Callable[[], Arrays]) -> Arrays:
     """Return ``build()``, from disk if it ran before with this key and the same source."""
     name = digest(key, _source_digest(build.__module__))
@@ -100,14 +116,11 @@ def cached_arrays(kind: str, key: object, build: Callable[[], Arrays]) -> Arrays
         path = cache_folder() / kind / f"{name}.npz"
     except OSError:
         return build()
-    with (
-        contextlib.suppress(OSError, ValueError, EOFError, zipfile.BadZipFile),
-        np.load(path, allow_pickle=False) as stored,
-    ):
+    with contextlib.suppress(OSError), np.load(io.BytesIO(read_entry(path))) as stored:
         return dict(stored)
     arrays = build()
     buffer = io.BytesIO()
     np.savez(buffer, allow_pickle=False, **arrays)
     with contextlib.suppress(OSError):  # a read-only cache only costs time
-        write_atomically(path, buffer.getvalue())
+        write_entry(path, buffer.getvalue())
     return arrays

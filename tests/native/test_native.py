@@ -119,3 +119,20 @@ def test_a_call_ends_when_all_its_shares_have_and_reports_one_that_failed(scale,
 def test_a_call_with_other_operands_fails(scale, rows, attributes):
     with pytest.raises(FAILURES, match="missing, or of another type"):
         scale(*rows, **attributes)
+
+
+def test_a_damaged_library_is_built_again_and_never_loaded(compiler, tmp_path):
+    compiler('echo run >> runs; exec $real "$@"')
+    (source := tmp_path / "value.cc").write_text('extern "C" int value() { return 7; }')
+    script = (
+        "import pathlib, sys; from pasjax.native.compiler import load_library;"
+        "sys.exit(load_library(pathlib.Path(sys.argv[1]), {}).value())"
+    )
+    assert load_library(source, {}).value() == 7
+    (library,) = tmp_path.glob("cache/native/*")
+    whole = library.read_bytes()
+    library.unlink()  # this process has it mapped
+    library.write_bytes(whole[: len(whole) // 4])
+    assert subprocess.run([sys.executable, "-c", script, source]).returncode == 7
+    assert len(library.read_bytes()) == len(whole)
+    assert (tmp_path / "runs").read_text() == "run\n" * 2

@@ -51,10 +51,7 @@ def write_code(code: Code, path: PathLike, format: str | None = None) -> None:
     content = FORMATS[name].write(matrix)
     if len(content) > MAX_BYTES:
         raise ValueError(f"as {name}, {code!r} exceeds the limit of {MAX_BYTES:,} bytes. Use npz.")
-    try:
-        write_atomically(path, content)
-    except OSError as error:
-        raise ValueError(f"cannot write {path}: {error.strerror}.") from None
+    write_atomically(path, content)
     for loss in _losses(code, FORMATS[name].keeps):
         warnings.warn(f"{name} does not record {loss}. npz keeps everything.", stacklevel=2)
 
