@@ -1,4 +1,4 @@
-"""``pasjax design``: a constellation and a code for one scheme, rate and length."""
+"""``pasjax design`` finds a constellation and a code for one scheme, rate and length."""
 
 import shlex
 import sys
@@ -9,10 +9,12 @@ from typing import Annotated
 from typer import Option
 
 from pasjax.cli.flags import Json, rate_flag
-from pasjax.storage.files import check_writable
-from pasjax.support.checks import check_odd_prime
+from pasjax.storage.files import check_room, check_writable
+from pasjax.support.checks import MAX_LENGTH, check_odd_prime
 
 _FILES = ("run.toml", "code.npz", "constellation.json", "link.json")
+# Designed codes take up to about 12 bytes a symbol; each small file takes a block of the disk.
+_BYTES_A_SYMBOL, _OTHER_BYTES = 16, 2**15
 
 
 def design(
@@ -45,8 +47,9 @@ def design(
         check_writable("--out", out / name)
         if (out / name).exists() and not overwrite:
             raise ValueError(f"{out / name} exists; choose another --out, or add --overwrite.")
+    check_room(out, _OTHER_BYTES + _BYTES_A_SYMBOL * min(max(n, 0), MAX_LENGTH))
 
-    from pasjax.cli.outputs import print_json
+    from pasjax.cli.outputs import print_json, save_or_rescue
     from pasjax.design.link_design import design_link
 
     started = time.monotonic()
@@ -66,7 +69,8 @@ def design(
         seed=seed,
         progress=show,
     )
-    run_file, about = found.save(out), found.link.describe()
+    save_or_rescue(found.save, out)
+    run_file, about = out / "run.toml", found.link.describe()
     if as_json:
         names = ("threshold_gap_db", "trial_gap_db", "trial_fer", "profile")
         about["limit_snr_db"] = found.link.limits()["constellation_snr_db"]

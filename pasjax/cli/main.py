@@ -1,5 +1,6 @@
-"""The ``pasjax`` command. Nothing imported at this level may import JAX."""
+"""This is the ``pasjax`` command. Nothing imported at this level may import JAX."""
 
+import signal
 import sys
 from typing import Annotated
 
@@ -12,7 +13,12 @@ from pasjax.cli.design import design
 from pasjax.cli.merge import merge
 from pasjax.cli.optimize import optimize
 from pasjax.cli.plot import plot
-from pasjax.cli.process import collect_garbage_rarely, enable_compilation_cache, warnings_as_lines
+from pasjax.cli.process import (
+    StopSignals,
+    collect_garbage_rarely,
+    enable_compilation_cache,
+    warnings_as_lines,
+)
 from pasjax.cli.rate import rate
 from pasjax.cli.receive import receive
 from pasjax.cli.replay import replay
@@ -65,9 +71,13 @@ def _options(
 def main() -> None:
     enable_compilation_cache()
     collect_garbage_rarely()
+    stop = StopSignals()
     try:
-        with warnings_as_lines(), showing_status():
+        with stop.caught(), warnings_as_lines(), showing_status():
             app(prog_name="pasjax")
     except (ValueError, OSError, MemoryError) as error:
         print(f"pasjax: error: {str(error) or 'out of memory.'}", file=sys.stderr)
         sys.exit(2)
+    if stop.received:
+        print(f"pasjax: stopped by {signal.Signals(stop.received).name}.", file=sys.stderr)
+        sys.exit(128 + stop.received)

@@ -6,21 +6,24 @@ import io
 import json
 import math
 import sys
+import tempfile
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pasjax.simulation.curve import Curve, columns_of, distinct_labels
 from pasjax.simulation.store import check_folder
 from pasjax.simulation.table import format_curve
-from pasjax.storage.files import check_writable, write_atomically
+from pasjax.storage.cache import lasting_cache_folder
+from pasjax.storage.files import check_writable, remove, write_atomically
 from pasjax.support.activity import doing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _LINK_COLUMNS = ("scheme", "q", "n", "net_rate")
+_FIGURE_BYTES = 2**18
 DEFAULT_FOLDER = Path("pasjax-results")
 
 
@@ -117,7 +120,35 @@ def write_csv(curves: Sequence[Curve], path: Path) -> None:
 def check_figure(flag: str, path: Path) -> None:
     if path.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise ValueError(f"{flag} must end in .png, .pdf or .svg; got {path}.")
-    check_writable(flag, path)
+    check_writable(flag, path, _FIGURE_BYTES)
+
+
+def save_or_rescue(save: Callable[[Path], object], path: Path) -> None:
+    """Save the outcome of long work with ``save(path)``.
+
+    If the disk refuses, it is saved in the temporary folder or the cache, and the error says where.
+    """
+    try:
+        save(path)
+    except OSError as error:
+        for parent in dict.fromkeys((None, lasting_cache_folder())):
+            if rescued := _saved_in_new_folder(save, parent, path.resolve().name):
+                raise ValueError(f"{error} The result is kept in {rescued}; move it.") from None
+        raise
+
+
+def _saved_in_new_folder(
+    save: Callable[[Path], object], parent: Path | None, name: str
+) -> Path | None:
+    folder = None
+    try:
+        folder = Path(tempfile.mkdtemp(prefix="pasjax-rescued-", dir=parent))
+        save(folder / name)
+    except OSError:
+        if folder:
+            remove(folder)
+        return None
+    return folder / name
 
 
 @doing("drawing the figure")

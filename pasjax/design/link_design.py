@@ -12,7 +12,7 @@ from pasjax.links.build import build_link
 from pasjax.links.link import Link
 from pasjax.schemes.scheme import DEFAULT_PRIME
 from pasjax.shaping.choose import MATCHERS
-from pasjax.storage.files import PathLike, write_atomically
+from pasjax.storage.files import PathLike, replacing_together, write_atomically
 from pasjax.support.checks import check_choice, check_integer, check_number
 from pasjax.theory.thresholds.threshold import threshold
 
@@ -48,7 +48,10 @@ class Design:
     profile: dict[str, Any]
 
     def save(self, folder: PathLike) -> Path:
-        """Write the link and a run file for ``pasjax simulate``; return the run file's path."""
+        """Write the link and a run file for ``pasjax simulate``, and return the run file's path.
+
+        If any file cannot be written, none is.
+        """
         about, path = self.link.describe(), Path(folder, "run.toml")
         spacing = max(0.05, round(6 / about["dimensions"] ** 0.5, 1))
         gaps = [round(self.trial_gap_db + spacing * step, 2) for step in range(-2, 2)]
@@ -63,8 +66,9 @@ class Design:
         }
         lines = [f"# {about['label']}; threshold {self.threshold_gap_db:.2f} dB from capacity"]
         lines += [f"{key} = {json.dumps(value)}" for key, value in keys.items()]
-        self.link.save(folder)
-        write_atomically(path, "\n".join(lines) + "\n")
+        with replacing_together(folder) as scratch:
+            self.link.save(scratch)
+            write_atomically(scratch / path.name, "\n".join(lines) + "\n")
         return path
 
 
