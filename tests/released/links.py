@@ -1,12 +1,10 @@
-"""The links whose results each release stores, built from public names alone."""
+"""These are the links whose results version 0.1.0 stored, built from public names alone."""
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 import pasjax
-
-FIRST_FRAMES, ALL_FRAMES = 64, 128
 
 
 def fading(key, samples, noise_variance):

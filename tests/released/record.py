@@ -1,46 +1,28 @@
-"""Record what the installed pasjax offers and stores: python -m tests.released.record FOLDER.
+"""Record what the installed pasjax offers and stores: python -m tests.released.record.
 
-Run it once for each release, with that release installed. A recorded folder never changes.
+Run it once for each release, with that release installed and its links in a module of their own.
+A recorded folder never changes.
 """
 
-import inspect
 import json
-import sys
+import shutil
+import tempfile
 from pathlib import Path
 
-import typer
+import numpy as np
 
 import pasjax
-from pasjax.cli.main import app
-from tests.released.links import ALL_FRAMES, FIRST_FRAMES, LINKS
+from pasjax.links.settings import LINK_FIELDS
+from tests.released import links_0_2 as release
+from tests.released.surface import (
+    command_flags,
+    public_attributes,
+    public_names,
+    run_command,
+    tuple_fields,
+)
 
-
-def _parameters(function):
-    return [
-        [p.name, p.kind.name, None if p.default is p.empty else repr(p.default)]
-        for p in inspect.signature(function).parameters.values()
-    ]
-
-
-def public_names():
-    """Each function's, class's and method's parameters; None for any other attribute."""
-    found = {}
-    for name in pasjax.__all__:
-        value = getattr(pasjax, name)
-        found[name] = _parameters(value)
-        for member in dir(value) if inspect.isclass(value) else ():
-            if not member.startswith("_") and not hasattr(tuple, member):
-                inner = getattr(value, member)
-                found[f"{name}.{member}"] = _parameters(inner) if callable(inner) else None
-    return found
-
-
-def command_flags(command=None, name="pasjax"):
-    command = command or typer.main.get_command(app)
-    found = {name: sorted(flag for p in command.params for flag in (*p.opts, *p.secondary_opts))}
-    for word, inner in getattr(command, "commands", {}).items():
-        found |= command_flags(inner, f"{name} {word}")
-    return found
+FIRST_FRAMES, ALL_FRAMES, RECORDED_FRAMES = 64, 128, 3
 
 
 def _write_json(path, entries):
@@ -48,37 +30,80 @@ def _write_json(path, entries):
     path.write_text(f"{{\n{lines}\n}}\n")
 
 
+def _record_codes(folder):
+    large = pasjax.build_code(16, 30, 0.5).to_dense()
+    binary = pasjax.build_code(2, 48, 0.5).to_dense()
+    blocks = [[np.roll(np.eye(4, dtype=int), i * j, axis=1) for j in range(4)] for i in range(2)]
+    codes = {
+        "code.npz": pasjax.Code(large, 16, polynomial=0b11001, punctured=[2], repeated=[5, 3, 5]),
+        "code.mtx": pasjax.Code(large, 16, polynomial=0b11001),
+        "circulants.npz": pasjax.Code(np.block(blocks), 2, circulants=(4, range(8), range(16))),
+        "punctured.npz": pasjax.Code(binary, 2, punctured=[0, 1, 9, 40], repeated=[4, 30]),
+        "parity-first.npz": pasjax.Code(binary[:, ::-1], 2),
+    }
+    for name, code in codes.items():
+        pasjax.write_code(code, folder / name)
+    (folder / "addresses.txt").write_text(release.ADDRESSES)
+    return {name: pasjax.read_code(folder / name).fingerprint() for name in codes}
+
+
+def _record_link(folder, build, gap_db):
+    link = build()
+    first = pasjax.simulate(link, gap_db=gap_db, max_frames=FIRST_FRAMES, out=folder)
+    whole = pasjax.simulate(link, gap_db=gap_db, max_frames=ALL_FRAMES, min_errors=ALL_FRAMES)
+    return {
+        "fingerprint": link.fingerprint(),
+        "link": link.describe(),
+        "limits": first.limits,
+        "rows": first.rows(),
+        "failed": whole.failed_frames[0][:, 1].tolist(),
+    }
+
+
+def run_file_curves(release_folder, scratch):
+    """Run the release's run file in ``scratch``, and list each curve's folder and points."""
+    for name in ("run.toml", "points.json"):
+        shutil.copy(release_folder / name, scratch)
+    run_command("simulate", scratch / "run.toml")
+    found = {}
+    for header in sorted(scratch.glob("results/*/link.json")):
+        (curve,) = pasjax.load_curves(header.parent)
+        seeds = sorted({*curve.failed_frames[0][:, 0].tolist()})
+        found[header.parent.name] = {"gap_db": curve.gap_db.tolist(), "seeds": seeds}
+    return found
+
+
 def record(folder):
-    expected = {}
-    for name, (build, gap_db) in LINKS.items():
-        link = build()
-        first = pasjax.simulate(link, gap_db=gap_db, max_frames=FIRST_FRAMES, out=folder / name)
-        whole = pasjax.simulate(link, gap_db=gap_db, max_frames=ALL_FRAMES)
-        expected[name] = {
-            "fingerprint": link.fingerprint(),
-            "link": link.describe(),
-            "limits": first.limits,
-            "rows": first.rows(),
-            "failed": whole.failed_frames[0][:, 1].tolist(),
-        }
+    folder.mkdir()
+    expected = {"codes": _record_codes(folder)}
+    pasjax.write_constellation(release.three_shells(), folder / "constellation.json", {"rate": 1})
+    pasjax.write_constellation(release.shaped_qam(), folder / "points.json")
+    for name, (build, gap_db) in release.LINKS.items():
+        expected[name] = _record_link(folder / name, build, gap_db)
+    for name in release.NEED_THE_STANDARD:
+        next(folder.glob(f"{name}/*/link/code.npz")).unlink()
+    expected["held"] = {name: release.link_holding(name).fingerprint() for name in release.HELD}
+
     design = pasjax.design_link(p=3, n=120, effort=0.01)
     design.save(folder / "design")
     expected["design"] = {"fingerprint": design.link.fingerprint(), "link": design.link.describe()}
-    built = pasjax.build_code(16, 30, 0.5)
-    code = pasjax.Code(built.to_dense(), 16, polynomial=0b11001, punctured=[2])
-    pasjax.write_code(code, folder / "code.npz")
-    pasjax.write_code(pasjax.Code(built.to_dense(), 16, polynomial=0b11001), folder / "code.mtx")
-    expected["code"] = {
-        s: pasjax.read_code(folder / f"code.{s}").fingerprint() for s in ("npz", "mtx")
-    }
-    shells = pasjax.stretched_cqam(5, 3.5, 0.8, 0.2)
-    pasjax.write_constellation(shells, folder / "constellation.json", {"rate": 1.5})
+    (folder / "run.toml").write_text(release.RUN_FILE)
+    with tempfile.TemporaryDirectory() as scratch:
+        expected["run"] = run_file_curves(folder, Path(scratch))
+    (folder / "recordings").mkdir()
+    for name, flags in release.RECORDINGS.items():
+        out = folder / "recordings" / name
+        run_command("transmit", **flags, frames=RECORDED_FRAMES, out=out)
+
+    expected["settings"] = list(LINK_FIELDS)
     _write_json(folder / "expected.json", expected)
     _write_json(folder / "names.json", public_names())
+    _write_json(folder / "attributes.json", public_attributes())
+    _write_json(folder / "tuples.json", tuple_fields())
     _write_json(folder / "flags.json", command_flags())
     for lock in folder.rglob(".lock"):
         lock.unlink()
 
 
 if __name__ == "__main__":
-    record(Path(sys.argv[1]))
+    record(release.FOLDER)

@@ -1,7 +1,11 @@
-"""What version 0.1.0 (commit afb7ed7) offered keeps working, and what it stored keeps opening."""
+"""What each release offered keeps working, and what it stored keeps opening.
+
+Version 0.1.0 is commit afb7ed7, and version 0.2.0 is commit 9ecb37f.
+"""
 
 import functools
-import importlib
+import importlib.util
+import inspect
 import json
 import shutil
 from pathlib import Path
@@ -11,33 +15,64 @@ import pytest
 
 import pasjax
 from pasjax.cli.run_file import plan_runs
-from pasjax.links.build import build_link
 from tests.marks import slow_except
-from tests.released import record
-from tests.released.links import ALL_FRAMES, BUILT_IN, LINKS
+from tests.released import links, links_0_2, surface
+from tests.released.record import ALL_FRAMES, run_file_curves
 
-RELEASE = Path(__file__).with_name("0.1.0")
+HERE = Path(__file__).parent
+RELEASES = {"0.1.0": links, "0.2.0": links_0_2}
+RESULTS = [f"{version}/{name}" for version, release in RELEASES.items() for name in release.LINKS]
+# These are worked out from what is stored, and later versions may do that better.
+ESTIMATES = ("ber_low", "ber_high", "outage")
 
 
-def stored(name):
-    return json.loads((RELEASE / f"{name}.json").read_text())
+def stored(version, name):
+    return json.loads((HERE / version / f"{name}.json").read_text())
 
 
-def test_every_name_takes_the_arguments_that_it_took():
-    current = record.public_names()
-    for name, old in stored("names").items():
+def assert_holds(found, expected):
+    """Assert that ``found`` has these entries, apart from the last bits of floats."""
+    assert {name: found[name] for name in expected} == pytest.approx(expected)
+
+
+def skip_without_the_standard(name):
+    if name in links_0_2.NEED_THE_STANDARD and not importlib.util.find_spec("py3gpp"):
+        pytest.skip("the 5G base graphs come with the extra nr")
+
+
+@pytest.mark.parametrize("version", RELEASES)
+def test_every_name_takes_the_arguments_that_it_took(version):
+    current = surface.public_names()
+    for name, old in stored(version, "names").items():
         assert name in current
         if old is None:
             continue
-        positional = [p for p in old if p[1] != "KEYWORD_ONLY"]
+        if name == "build_link":  # the next test has what its **settings took
+            old = [p for p in old if p[1] != "VAR_KEYWORD"]
+        positional = [p for p in old if p[1] not in ("KEYWORD_ONLY", "VAR_KEYWORD")]
         assert current[name][: len(positional)] == positional, name
         assert all(p in current[name] for p in old), name
-        assert all(p[2] is not None for p in current[name] if p not in old), name
+        added = [p for p in current[name] if p not in old and not p[1].startswith("VAR_")]
+        assert all(default is not None for _, _, default in added), name
 
 
-def test_every_command_keeps_its_flags():
-    current = record.command_flags()
-    for command, flags in stored("flags").items():
+def test_build_link_takes_the_settings_that_it_took():
+    settings = dict.fromkeys(stored("0.2.0", "expected")["settings"])
+    inspect.signature(pasjax.build_link).bind(**settings)
+    assert pasjax.build_link(**settings | {"scheme": "ask", "n": 120}).code.n == 120
+
+
+def test_objects_keep_their_attributes_and_tuples_their_fields():
+    current = surface.public_attributes()
+    for name, attributes in stored("0.2.0", "attributes").items():
+        assert set(attributes) <= set(current[name]), name
+    assert stored("0.2.0", "tuples").items() <= surface.tuple_fields().items()
+
+
+@pytest.mark.parametrize("version", RELEASES)
+def test_every_command_keeps_its_flags(version):
+    current = surface.command_flags()
+    for command, flags in stored(version, "flags").items():
         assert set(flags) <= set(current[command]), command
 
 
@@ -52,37 +87,49 @@ def test_every_command_keeps_its_flags():
         ("shaping.uniform", "UniformMatcher"),
     ],
 )
-def test_the_imports_in_its_manual_work(module, name):
+def test_the_imports_in_the_first_manual_work(module, name):
     assert getattr(importlib.import_module(f"pasjax.{module}"), name) is getattr(pasjax, name)
 
 
-@pytest.mark.parametrize("name", slow_except(LINKS, "cqam"))
-def test_results_open_whole_and_a_continued_run_extends_them(name, tmp_path):
-    expected, out = stored("expected")[name], shutil.copytree(RELEASE / name, tmp_path / name)
-    (before,) = pasjax.load_curves(out)
-    assert before.rows() == [pytest.approx(row) for row in expected["rows"]]
-    assert before.limits == expected["limits"]
-    assert expected["link"].items() <= before.link.items()
-    pasjax.plot_error_rates(before)
+@pytest.mark.parametrize("result", RESULTS)
+def test_results_open_whole(result):
+    version, name = result.split("/")
+    expected, (curve,) = stored(version, "expected")[name], pasjax.load_curves(HERE / result)
+    for row, old in zip(curve.rows(), expected["rows"], strict=True):
+        assert old.keys() <= row.keys()
+        assert_holds(row, {column: old[column] for column in old if column not in ESTIMATES})
+    assert curve.limits == expected["limits"]
+    assert expected["link"].items() <= curve.link.items()
 
-    build, gap_db = LINKS[name]
-    link = build()
-    assert expected["link"].items() <= link.describe().items()
-    if name == "own-channel":  # as the manual says; without it, rounding must match to the bit
+
+@pytest.mark.parametrize("result", slow_except(RESULTS, "0.1.0/cqam", "0.2.0/osd"))
+def test_a_continued_run_extends_the_results(result, tmp_path, recwarn):
+    version, name = result.split("/")
+    skip_without_the_standard(name)
+    expected, out = stored(version, "expected")[name], tmp_path / name
+    pasjax.plot_error_rates(*pasjax.load_curves(shutil.copytree(HERE / result, out)))
+    build, gap_db = RELEASES[version].LINKS[name]
+    link, (folder,) = build(), out.glob("*/link")
+    assert_holds(link.describe(), expected["link"])
+    if name in links_0_2.NEED_THE_STANDARD:
+        pasjax.write_code(link.code, folder / "code.npz")
+    if result == "0.1.0/own-channel":  # as the manual says; else rounding must match to the bit
         claim = json.dumps({"version": 1, "fingerprint": link.fingerprint()})
-        next(out.glob("*/")).joinpath("continued.json").write_text(claim)
-    with pytest.warns(UserWarning, match="noise unrecorded"):
-        pasjax.simulate(link, gap_db=gap_db, max_frames=ALL_FRAMES, out=out)
+        folder.with_name("continued.json").write_text(claim)
+    elif result != "0.1.0/own-matcher":  # 0.1.0 hashed a user's parts in another way
+        assert link.fingerprint() == expected["fingerprint"]
+
+    pasjax.simulate(link, gap_db=gap_db, max_frames=ALL_FRAMES, min_errors=ALL_FRAMES, out=out)
+    assert any("noise unrecorded" in str(w.message) for w in recwarn) == (version == "0.1.0")
     (after,) = pasjax.load_curves(out)
     assert after.frames.tolist() == [ALL_FRAMES]
-    assert len(expected["failed"]) > 10
+    assert 10 < len(expected["failed"]) < ALL_FRAMES - 10
     # Another processor may round a frame on the edge of decoding the other way.
     assert len(set(after.failed_frames[0][:, 1].tolist()) ^ set(expected["failed"])) <= 1
-    if name in BUILT_IN:
-        (folder,) = out.glob("*/link")
-        assert link.fingerprint() == expected["fingerprint"]
+    if name in RELEASES[version].BUILT_IN:
         assert pasjax.load_link(folder).fingerprint() == expected["fingerprint"]
-        assert link.limits() == pytest.approx(expected["limits"], abs=1e-6)
+        is_sampled = "awgn_snr_db" in expected["limits"]
+        assert link.limits() == pytest.approx(expected["limits"], abs=0.05 if is_sampled else 1e-6)
 
 
 @pytest.mark.slow
@@ -111,26 +158,74 @@ def test_a_function_takes_over_only_a_folder_whose_counts_it_gives(tmp_path):
 
 def test_a_function_keeps_its_hash_under_any_python_and_jax():
     """The value is from Python 3.11 with JAX 0.10; CI checks it under the newest of both."""
-    assert LINKS["own-channel"][0]().fingerprint() == "a2441d9a06727c7c"
+    assert links.LINKS["own-channel"][0]().fingerprint() == "a2441d9a06727c7c"
 
 
-def test_a_designed_run_file_gives_the_designed_link():
-    expected = stored("expected")["design"]
-    ((settings, _),) = plan_runs(RELEASE / "design" / "run.toml", {}).curves
-    for link in (build_link(**settings), pasjax.load_link(RELEASE / "design")):
+@pytest.mark.parametrize("name", links_0_2.HELD)
+def test_a_function_that_closes_over_an_object_of_pasjax_keeps_its_hash(name):
+    assert links_0_2.link_holding(name).fingerprint() == stored("0.2.0", "expected")["held"][name]
+
+
+@pytest.mark.parametrize("version", RELEASES)
+def test_a_designed_run_file_gives_the_designed_link(version):
+    expected, folder = stored(version, "expected")["design"], HERE / version / "design"
+    ((settings, _),) = plan_runs(folder / "run.toml", {}).curves
+    for link in (pasjax.build_link(**settings), pasjax.load_link(folder)):
         assert link.fingerprint() == expected["fingerprint"]
-        assert expected["link"].items() <= link.describe().items()
+        assert_holds(link.describe(), expected["link"])
+
+
+@pytest.mark.slow
+def test_a_run_file_gives_the_same_links_points_and_seed(tmp_path):
+    assert run_file_curves(HERE / "0.2.0", tmp_path) == stored("0.2.0", "expected")["run"]
 
 
 @pytest.mark.parametrize("suffix", ["npz", "mtx"])
-def test_a_code_opens(suffix):
-    code = pasjax.read_code(RELEASE / f"code.{suffix}")
-    assert code.fingerprint() == stored("expected")["code"][suffix]
+def test_a_code_of_the_first_release_opens(suffix):
+    code = pasjax.read_code(HERE / "0.1.0" / f"code.{suffix}")
+    assert code.fingerprint() == stored("0.1.0", "expected")["code"][suffix]
     assert code.field.polynomial == 0b11001
     assert code.punctured.tolist() == ([2] if suffix == "npz" else [])
 
 
-def test_a_constellation_opens():
-    shells = pasjax.read_constellation(RELEASE / "constellation.json")
+def test_codes_open_with_their_repeated_columns_and_circulants():
+    expected = stored("0.2.0", "expected")["codes"]
+    codes = {name: pasjax.read_code(HERE / "0.2.0" / name) for name in expected}
+    assert {name: code.fingerprint() for name, code in codes.items()} == expected
+    code = codes["code.npz"]
+    assert code.field.polynomial == 0b11001
+    assert (code.punctured.tolist(), code.repeated.tolist()) == ([2], [5, 3, 5])
+    assert codes["circulants.npz"].circulants.size == 4
+
+
+@pytest.mark.parametrize("version", RELEASES)
+def test_a_cqam_opens(version):
+    shells = pasjax.read_constellation(HERE / version / "constellation.json")
     for name in ("radii", "phases", "shell_pmf"):
-        np.testing.assert_array_equal(getattr(shells, name), stored("constellation")[name])
+        np.testing.assert_array_equal(getattr(shells, name), stored(version, "constellation")[name])
+
+
+def test_labelled_points_open():
+    found = pasjax.read_constellation(HERE / "0.2.0" / "points.json")
+    for name in ("points", "pmf", "labels"):
+        np.testing.assert_array_equal(getattr(found, name), getattr(links_0_2.shaped_qam(), name))
+
+
+@pytest.mark.parametrize("name", slow_except(links_0_2.RECORDINGS, "punctured.npz"))
+def test_a_recording_decodes_to_the_bits_that_it_holds(name, tmp_path, capsys):
+    sent, flags = HERE / "0.2.0" / "recordings" / name, links_0_2.RECORDINGS[name]
+    skip_without_the_standard(sent.stem)
+    # One link was written in three formats, with the same bits.
+    held = np.load(sent if sent.suffix == ".npz" else sent.with_name("cqam-paper.npz"))
+    samples, rng = held["samples"], np.random.default_rng(0)
+    noise = rng.normal(0, 0.02, (*samples.shape, 2)) @ [1, 1j * np.iscomplexobj(samples)]
+    np.save(tmp_path / "capture.npy", 3 * (samples + noise))
+
+    surface.run_command("receive", sent, **flags, gain=1, snr=25, out=tmp_path / "alone.npy")
+    np.testing.assert_array_equal(np.load(tmp_path / "alone.npy"), held["bits"])
+    capsys.readouterr()
+    out = tmp_path / "captured.npy"
+    surface.run_command("receive", tmp_path / "capture.npy", **flags, sent=sent, out=out, json=True)
+    report = json.loads(capsys.readouterr().out)
+    assert (report["frames"], report["bit_errors"]) == (len(samples), 0)
+    np.testing.assert_array_equal(np.load(out), held["bits"])
