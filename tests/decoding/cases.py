@@ -7,6 +7,7 @@ import numpy as np
 from pasjax.algebra.field import Field
 from pasjax.codes.code import Code
 from pasjax.decoding.contract import PointEvidence, TableEvidence
+from pasjax.decoding.graph import Graph
 
 
 def code_with_rows(q, n, rows, seed=0):
@@ -57,6 +58,18 @@ def array_code(q, prime, row_degree):
     i, offset, j = np.ogrid[:3, :prime, :row_degree]
     rows = (j * prime + (offset + i * j) % prime).reshape(-1, row_degree)
     return code_with_rows(q, prime * row_degree, rows)
+
+
+def scrambled_circulants(q, size):
+    """Blocks of up to three diagonals, with entries missing and rows and columns in any order."""
+    random, offsets = np.random.default_rng(size), np.arange(size)
+    matrix = np.zeros((2, size, 5, size), int)
+    for row, column in np.ndindex(2, 5):
+        for shift in random.choice(size, 1 + (row + column) % 3, replace=False):
+            matrix[row, offsets, column, (offsets + shift) % size] = random.integers(1, q)
+    matrix = matrix.reshape(2 * size, -1) * (random.random((2 * size, 5 * size)) < 0.98)
+    rows, columns = random.permutation(2 * size)[1:], random.permutation(5 * size)[2:]
+    return Graph.of(Code(matrix[rows][:, columns], q, circulants=(size, rows, columns)))
 
 
 def random_words(code, frames, random):

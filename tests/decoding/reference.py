@@ -76,17 +76,17 @@ def flooding_posteriors(code, evidence, floor=1e-300):
 
 def flooding(code, evidence_by_iteration, floor):
     """Yield the posteriors and the checks' summed log-messages after each iteration."""
-    field, q = code.field, code.q
+    field, q, edge_count = code.field, code.field.q, len(code.rows)
     degrees = np.bincount(code.rows, minlength=code.m)[code.rows]
     tables = [np.flatnonzero(degrees == d).reshape(-1, d).T for d in np.unique(degrees)]
-    edges, terms = np.arange(code.edges)[:, None], field.mul_table[code.coefficients]
+    edges, terms = np.arange(edge_count)[:, None], field.mul_table[code.coefficients]
     messages = None
     for evidence in evidence_by_iteration:
         demapping = isinstance(evidence, PointEvidence | TableEvidence)
         logs = point_logs(evidence) if demapping else np.asarray(evidence, float)
         frames, count = logs.shape[:2]
         if messages is None:
-            messages, extrinsic = np.zeros((frames, code.edges, q)), np.zeros((frames, code.n, q))
+            messages, extrinsic = np.zeros((frames, edge_count, q)), np.zeros((frames, code.n, q))
         channel = logs
         if demapping:
             channel = np.zeros_like(extrinsic)

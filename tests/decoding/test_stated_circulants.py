@@ -12,6 +12,7 @@ from pasjax.decoding.cpu import layout
 from pasjax.decoding.graph import Graph
 from pasjax.schemes.columns import ColumnOrder
 from tests.codes.standards.reference import dvb_table, nr_table
+from tests.decoding.cases import scrambled_circulants
 
 
 def both_paths(graph, schedule, iterations=3):
@@ -31,18 +32,6 @@ def assert_paths_agree(graph, schedule, iterations=3):
     # Only the order of float32 products differs.
     np.testing.assert_allclose(fast.posteriors, plain.posteriors, atol=1e-3)
     np.testing.assert_array_equal(fast.converged, plain.converged)
-
-
-def scrambled_circulants(q, size):
-    """Blocks of up to three diagonals, with entries missing and rows and columns in any order."""
-    random, offsets = np.random.default_rng(size), np.arange(size)
-    matrix = np.zeros((2, size, 5, size), int)
-    for row, column in np.ndindex(2, 5):
-        for shift in random.choice(size, 1 + (row + column) % 3, replace=False):
-            matrix[row, offsets, column, (offsets + shift) % size] = random.integers(1, q)
-    matrix = matrix.reshape(2 * size, -1) * (random.random((2 * size, 5 * size)) < 0.98)
-    rows, columns = random.permutation(2 * size)[1:], random.permutation(5 * size)[2:]
-    return Graph.of(Code(matrix[rows][:, columns], q, circulants=(size, rows, columns)))
 
 
 @pytest.fixture

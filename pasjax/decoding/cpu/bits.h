@@ -6,12 +6,13 @@
 #pragma once
 #include <algorithm>
 
+#include "extrinsic.h"
 #include "frames.h"
 #include "views.h"
 
 class BitPropagation {
  public:
-  explicit BitPropagation(const Graph& graph) : graph_(graph) {}
+  explicit BitPropagation(const Graph& graph) : graph_(graph), extrinsic_(graph, views_) {}
 
   // Returns the bytes used. With a null buffer this only measures.
   size_t lay_out(char* buffer) {
@@ -24,6 +25,7 @@ class BitPropagation {
     arena.take(incoming_, graph_.largest_degree);
     arena.take(places_, graph_.columns * kLanes);
     views_.lay_out(arena, graph_);
+    extrinsic_.lay_out(arena);
     if (!buffer) return arena.used;
     std::fill_n(beliefs_, graph_.columns, Ints{});
     offsets_[edges] = {};
@@ -60,6 +62,29 @@ class BitPropagation {
     }
   }
 
+  template <typename Copy>
+  void copy_messages(Copy& copy) {
+    copy(messages_, graph_.row_starts[graph_.rows]);
+  }
+
+  template <typename Copy>
+  void copy_beliefs(Copy& copy) {
+    copy(beliefs_, graph_.columns);
+  }
+
+  // As Propagation::resume.
+  void resume(int32_t, int32_t changed) {
+    const Ints has_changed = lanes_of(graph_.lanes_in(changed));
+    for (int column = 0; changed && column < graph_.columns; ++column) {
+      Pmf logs;
+      extrinsic_.sum_logs(column, Entries{messages_}, logs);
+      const Ints to_kept = views_.turned_back(views_.at_rest[column].steps, graph_.width);
+      const Floats evidence = logarithm((Floats)((Words)beliefs_[column] + kOne));
+      const Ints belief = from_log_odds(evidence + reorder(logs.of[1] - logs.of[0], to_kept));
+      beliefs_[column] = has_changed ? belief : beliefs_[column];
+    }
+  }
+
   void iterate() {
     if (graph_.flooding) std::copy_n(beliefs_, graph_.columns, snapshot_);
     graph_.circulants ? sweep<true>() : sweep<false>();
@@ -82,6 +107,7 @@ class BitPropagation {
   }
 
   void report(int32_t slots, const Frames& frames) const {
+    if (frames.extrinsic) extrinsic_.report(slots, frames, Entries{messages_});
     for_bits(slots, [&](int slot) {
       const int32_t* const beliefs = reinterpret_cast<const int32_t*>(beliefs_) + slot;
       int32_t* const symbols = frames.symbols_of(slot);
@@ -124,6 +150,14 @@ class BitPropagation {
     Ints excess;
   };
 
+  // Twice a message's P(0) and P(1).
+  struct Entries {
+    const Floats* messages;
+    INLINE Floats operator()(int edge, int t) const {
+      return t ? 1.0f - messages[edge] : 1.0f + messages[edge];
+    }
+  };
+
   // A copy that stays in registers.
   struct Sweep {
     Ints *source, *beliefs, *rotations;
@@ -137,6 +171,14 @@ class BitPropagation {
   INLINE static Ints from_logs(const float* pairs) {
     const Floats ratio = finite(alternate<1>(pairs)) - finite(alternate<0>(pairs));
     return (Ints)exponential(at_most(ratio, splat(kLargestExponent))) - kOne;
+  }
+
+  // Over a belief's whole range, which is wider than a float's.
+  INLINE static Ints from_log_odds(Floats logs) {
+    logs = at_most(at_least(logs, splat(-kMost * kOctave)), splat(kMost * kOctave));
+    const Ints octaves = __builtin_convertvector(logs / kOctave, Ints);
+    const Floats rest = logs - __builtin_convertvector(octaves, Floats) * kOctave;
+    return (Ints)exponential(rest) - kOne + octaves * (1 << 23);
   }
 
   INLINE static Belief without(Ints belief, Floats message) {
@@ -203,6 +245,7 @@ class BitPropagation {
 
   const Graph& graph_;
   Views views_;
+  Extrinsic extrinsic_;
   Ints *beliefs_, *snapshot_;
   Floats* messages_;  // in the row's lanes
   Offsets* offsets_;

@@ -23,6 +23,16 @@ class Checks {
     graph_.circulants ? sweep<true>(beliefs, fresh) : sweep<false>(beliefs, fresh);
   }
 
+  template <typename Copy>
+  void copy_messages(Copy& copy) {
+    copy(messages_, graph_.row_starts[graph_.rows]);
+    if (graph_.circulants) copy(may_skip_, graph_.rows);
+  }
+
+  auto messages() const {
+    return [messages = messages_](int edge, int t) FUSED { return messages[edge][t]; };
+  }
+
  private:
   // In edges: about the time that memory takes to answer.
   static constexpr int kPrefetchLead = kRuns > 1 ? 1 : 8;

@@ -81,7 +81,13 @@ class Demapper {
     }
   }
 
-  // `fresh` has a bit for each lane that is before its first iteration.
+  // The weights are made anew in each run.
+  template <typename Copy>
+  void copy_messages(Copy& copy) {
+    copy(points_, count_, offsetof(Point, weights));
+  }
+
+  // `fresh` has a bit for each lane whose beliefs hold no message from here.
   APART void sweep(Pmf* beliefs, int32_t fresh) {
     Pmf *const shells = beliefs, *const phases = beliefs + count_;
     Floats shell_scales[2], phase_scales[2];

@@ -28,6 +28,10 @@ struct Graph {
   float check_floor;
   bool flooding, circulants;
   const int32_t* symbol_at;  // of circulants: [column][lane] -> symbol or -1
+  bool resumes;              // frames go on from a state, and get their extrinsic messages
+
+  // A bit for each lane of the slots with these bits.
+  int32_t lanes_in(int32_t slots) const { return circulants && slots ? kAllLanes : slots; }
 
   // Calls visit(slot, column, lane, symbol) for the first `count` columns of the slots with these
   // bits. The columns are passed through once, however many slots there are.

@@ -11,6 +11,7 @@
 #include "../../native/xla_call.h"
 #include "bits.h"
 #include "propagation.h"
+#include "state.h"
 
 namespace {
 
@@ -28,9 +29,9 @@ struct Batch {
   std::atomic<int64_t> next_frame{0};
 };
 
-// Calls use(state) with the kind of propagation that suits the graph.
+// Calls use(propagation) with the kind of propagation that suits the graph.
 template <typename Use>
-auto with_state(const Graph& graph, Use use) {
+auto with_propagation(const Graph& graph, Use use) {
   if constexpr (Q == 2) {
     if (!graph.points) return use(BitPropagation(graph));
   }
@@ -57,22 +58,22 @@ char* thread_memory(size_t bytes) {
   return memory.get();
 }
 
-template <typename State>
+template <typename Propagator>
 class Worker {
  public:
-  Worker(Batch& batch, State& state)
+  Worker(Batch& batch, Propagator& propagation)
       : batch_(batch),
-        state_(state),
+        propagation_(propagation),
         frames_(batch.frames),
         slots_(batch.graph.circulants ? 1 : kLanes) {}
 
   bool run() {
-    char* memory = thread_memory(state_.lay_out(nullptr));
+    char* memory = thread_memory(propagation_.lay_out(nullptr));
     if (!memory) return false;
-    state_.lay_out(memory);
+    propagation_.lay_out(memory);
     [[maybe_unused]] FlushDenormals flush;
     for (fill_idle_slots(); busy_; fill_idle_slots()) {
-      state_.iterate();
+      propagation_.iterate();
       unreported_work_ += slots_;
       retire_finished_frames();
     }
@@ -91,8 +92,26 @@ class Worker {
       age_[slot] = 0;
       loaded |= 1 << slot;
     }
-    if (loaded) state_.start(loaded, frames_);
+    if (loaded) propagation_.start(loaded, frames_);
+    if (loaded && frames_.states) load_states(loaded);
     busy_ |= loaded;
+  }
+
+  APART void load_states(int32_t slots) {
+    int32_t resumed = 0, changed = 0;
+    for_bits(slots, [&](int slot) {
+      Header& header = *reinterpret_cast<Header*>(frames_.state_of(slot));
+      const Fingerprint evidence(batch_.graph, frames_, slot);
+      resumed |= (header.has_run != 0) << slot;
+      changed |= !(header.evidence == evidence) << slot;
+      header = {evidence, true};
+    });
+    if (!resumed) return;
+    StateCopier copy(batch_.graph, &frames_, resumed, StateCopier::kLoad);
+    propagation_.copy_messages(copy);
+    copy.slots &= ~changed;
+    propagation_.copy_beliefs(copy);
+    propagation_.resume(resumed, resumed & changed);
   }
 
   // Those of these slots that satisfy every check. The search goes round from the row that ended
@@ -100,7 +119,7 @@ class Worker {
   int32_t satisfied(int32_t slots) {
     const Graph& graph = batch_.graph;
     for (int left = graph.rows; left--; row_ = row_ + 1 < graph.rows ? row_ + 1 : 0) {
-      const int32_t broken = nonzero_bits(state_.syndrome(row_));
+      const int32_t broken = nonzero_bits(propagation_.syndrome(row_));
       slots &= graph.circulants ? !broken : ~broken;
       if (!slots) break;
     }
@@ -119,12 +138,17 @@ class Worker {
       batch_.iterations_used[frame] = age_[slot];
       batch_.work[frame] = std::exchange(unreported_work_, 0);
     });
-    state_.report(finished, frames_);
+    propagation_.report(finished, frames_);
+    if (frames_.states) {
+      StateCopier copy(batch_.graph, &frames_, finished, StateCopier::kSave);
+      propagation_.copy_messages(copy);
+      propagation_.copy_beliefs(copy);
+    }
     busy_ &= ~finished;
   }
 
   Batch& batch_;
-  State& state_;
+  Propagator& propagation_;
   Frames frames_;
   const int slots_;
   int32_t busy_ = 0, unreported_work_ = 0, row_ = 0;
@@ -142,22 +166,26 @@ void decode(XlaCall& call) {
              work = call.result<int32_t>(3);
   bool* const converged = call.result<bool>(1).data;
   float* const posteriors = call.result<float>(4).data;
+  float* const extrinsic = call.result<float>(5).data;
+  const auto states = call.result<uint32_t>(6);  // it starts as the last operand
   const auto number = [&](const char* name) { return call.attribute<int32_t>(name); };
   const Graph graph{static_cast<int>(row_starts.size) - 1, number("columns"),
                     number("largest_degree"), number("width"), number("points"), row_starts.data,
                     reinterpret_cast<const Edge*>(edges.data), tables, tables + Q,
                     call.attribute<float>("check_floor"), call.attribute<bool>("flooding"),
-                    symbol_at.size > 0, symbol_at.data};
+                    symbol_at.size > 0, symbol_at.data, states.size > 0};
   const bool stop_early = call.attribute<bool>("stop_early");
   if (!call.fits()) return;
-  const Frames frames{symbols.shape[1],   values.shape[1], values.data,  variance.data,
-                      constellation.data, log_prior.data,  symbols.data, posteriors};
+  const Frames frames{symbols.shape[1],   values.shape[1], values.data,    variance.data,
+                      constellation.data, log_prior.data,  symbols.data,   posteriors,
+                      extrinsic,          states.data,     states.shape[1]};
   std::shared_ptr<Batch> batch(new Batch{graph, frames, symbols.shape[0], iterations.data[0],
                                          stop_early, iterations_used.data, work.data, converged});
 
   const int64_t loads = graph.circulants ? batch->count : (batch->count + kLanes - 1) / kLanes;
   call.share_out(std::max<int64_t>(1, std::min(call.threads(), loads)), false, [batch](int64_t) {
-    return with_state(batch->graph, [&](auto&& state) { return Worker(*batch, state).run(); });
+    const auto work = [&](auto&& propagation) { return Worker(*batch, propagation).run(); };
+    return with_propagation(batch->graph, work);
   });
 }
 
@@ -170,7 +198,23 @@ extern "C" size_t pasjax_thread_bytes(const int32_t* row_starts, int rows, int c
                                       int largest_degree, int points, int flooding) {
   Graph graph{rows, columns, largest_degree, kLanes, points, row_starts};
   graph.flooding = flooding;
-  return in_whole_pages(with_state(graph, [](auto&& state) { return state.lay_out(nullptr); }));
+  graph.resumes = true;
+  const auto measure = [](auto&& propagation) { return propagation.lay_out(nullptr); };
+  return in_whole_pages(with_propagation(graph, measure));
+}
+
+// The length of a frame's state.
+extern "C" size_t pasjax_state_words(const int32_t* row_starts, int rows, int columns, int points,
+                                     int circulants) {
+  Graph graph{rows, columns, 0, kLanes, points, row_starts};
+  graph.circulants = circulants;
+  return with_propagation(graph, [&](auto&& propagation) {
+    StateCopier measure(graph, nullptr, 0, StateCopier::kSave);
+    propagation.lay_out(nullptr);
+    propagation.copy_messages(measure);
+    propagation.copy_beliefs(measure);
+    return measure.words;
+  });
 }
 
 XLA_HANDLER(pasjax_decode, decode)

@@ -4,11 +4,12 @@ import ctypes
 import functools
 import os
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.typing import ArrayLike
 
 from pasjax.algebra.field import Field
 from pasjax.decoding.contract import (
@@ -17,7 +18,9 @@ from pasjax.decoding.contract import (
     Evidence,
     Options,
     PointEvidence,
+    Resumed,
     TableEvidence,
+    check_state,
     evidence_shape,
 )
 from pasjax.decoding.cpu.layout import Layout, circulant_layout, frame_layout, stated_layout
@@ -34,22 +37,28 @@ _OPERATIONS_A_BATCH = 5e8
 _LARGEST_PAIRED_EXTENSION = 16
 
 
+def _is_long(field: Field, edges: int) -> bool:
+    """Tell whether a frame's messages leave the cache, so that the kernel waits for memory."""
+    return field.q * edges >= _LONG_FRAME
+
+
 def stores_16_bits(graph: Graph, options: Options) -> bool:
-    """Long frames leave the cache and wait for memory. Posteriors keep their full precision."""
-    return graph.field.q * len(graph.rows) >= _LONG_FRAME and not options.posteriors
+    """Tell whether messages are cut to 16 bits. Posteriors keep their full precision."""
+    return _is_long(graph.field, len(graph.rows)) and not options.posteriors
 
 
-def _defines(field: Field, is_long: bool) -> dict[str, int]:
+def _defines(field: Field, in_16_bits: bool, has_demapper: bool) -> dict[str, int]:
+    # Without a demapper a binary code is decoded by bits.h, which has one form for all lengths.
     return {
         "FIELD_SIZE": field.q,
         "CHARACTERISTIC": field.characteristic,
-        "LONG_FRAMES": int(is_long),
+        "LONG_FRAMES": int(in_16_bits and (field.q > 2 or has_demapper)),
     }
 
 
 def compile_decoder_ahead(field: Field, edges: int) -> None:
-    """For a link whose code is yet to be built, and will have about this many edges."""
-    compile_ahead(_SOURCE, _defines(field, field.q * edges >= _LONG_FRAME))
+    """Start compiling for a code that is yet to be built, and will have about this many edges."""
+    compile_ahead(_SOURCE, _defines(field, _is_long(field, edges), has_demapper=False))
 
 
 @functools.cache
@@ -60,27 +69,43 @@ def _register(library: ctypes.CDLL) -> str:
 
 
 def _points(layout: Layout, samples: int) -> int:
-    """The vectors of points that hold a frame's samples."""
+    """Count the vectors of points that hold a frame's samples."""
     return layout.columns // 2 if samples and layout.symbol_at.size else samples
 
 
+def _threads() -> int:
+    """Count XLA's threads, of which there is one for each core that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 class NativeKernel:
-    """The :class:`~pasjax.decoding.contract.Kernel` for CPUs."""
+    """This is the :class:`~pasjax.decoding.contract.Kernel` for CPUs.
+
+    Its state is one uint32 array ``[frames, words]``, which ``state.h`` lays out.
+    """
 
     platforms: ClassVar[tuple[str, ...]] = ("cpu",)
 
     def __init__(self, graph: Graph, options: Options) -> None:
         self._graph, self._options = graph, options
-        library = load_library(_SOURCE, _defines(graph.field, stores_16_bits(graph, options)))
-        self._target = _register(library)
-        self._lanes: int = library.pasjax_lanes()
-        self._thread_bytes = library.pasjax_thread_bytes
-        self._thread_bytes.restype = ctypes.c_size_t
+        self._in_16_bits = stores_16_bits(graph, options)
+        self._libraries: dict[bool, ctypes.CDLL] = {}
         self._layouts: dict[int, Layout] = {}
+        self._lanes: int = self._library(0).pasjax_lanes()
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type["NativeKernel"], tuple[Graph, Options]]:
         # Another machine has its own library, and perhaps another number of lanes.
         return NativeKernel, (self._graph, self._options)
+
+    def _library(self, samples: int) -> ctypes.CDLL:
+        field = self._graph.field
+        defines = _defines(field, self._in_16_bits, has_demapper=samples > 0)
+        is_long = bool(defines["LONG_FRAMES"])
+        if is_long not in self._libraries:
+            library = self._libraries[is_long] = load_library(_SOURCE, defines)
+            library.pasjax_thread_bytes.restype = ctypes.c_size_t
+            library.pasjax_state_words.restype = ctypes.c_size_t
+        return self._libraries[is_long]
 
     def _layout(self, samples: int) -> Layout:
         if samples not in self._layouts:
@@ -102,18 +127,49 @@ class NativeKernel:
 
     @functools.cached_property
     def frames_per_thread(self) -> int:
-        """How many frames a thread decodes at once."""
-        return 1 if self._layout(0).symbol_at.size else self._lanes
+        """A thread decodes this many frames at once, without a demapper."""
+        return self._slots(0)
+
+    def _slots(self, samples: int) -> int:
+        return 1 if self._layout(samples).symbol_at.size else self._lanes
+
+    def frames_at_once(self, evidence: Evidence) -> int:
+        return self._slots(evidence_shape(evidence)[1]) * _threads()
 
     def __call__(self, evidence: Evidence, iterations: jax.Array) -> Decoded:
+        return self._decode(np.zeros((0, 0), np.uint32), evidence, iterations).decoded
+
+    def start(self, evidence: Evidence) -> jax.Array:
+        frames, samples = evidence_shape(evidence)
+        layout = self._layout(samples)
+        words = self._library(samples).pasjax_state_words(
+            layout.row_starts.ctypes,
+            len(layout.row_starts) - 1,
+            layout.columns,
+            _points(layout, samples),
+            layout.symbol_at.size > 0,
+        )
+        return jnp.zeros((frames, words), jnp.uint32)
+
+    def run(self, state: jax.Array, evidence: Evidence, iterations: jax.Array) -> Resumed:
+        check_state(state, jax.eval_shape(self.start, evidence))
+        return self._decode(state, evidence, iterations)
+
+    def _decode(
+        self, state: jax.Array | np.ndarray, evidence: Evidence, iterations: jax.Array
+    ) -> Resumed:
+        """Call the library. With an empty state it keeps none, and gives no extrinsic messages."""
         field, n = self._graph.field, self._graph.n
         frames, samples = evidence_shape(evidence)
         nothing = np.zeros(0, np.float32)
-        inputs: tuple[Any, ...] = (evidence, nothing, nothing.astype(np.complex64), nothing)
+        no_samples = nothing, nothing.astype(np.complex64)
+        inputs: tuple[ArrayLike, ...]
         if isinstance(evidence, PointEvidence):
             inputs = tuple(evidence)
         elif isinstance(evidence, TableEvidence):
-            inputs = (evidence.log_likelihoods, *inputs[1:3], evidence.log_prior)
+            inputs = (evidence.log_likelihoods, *no_samples, evidence.log_prior)
+        else:
+            inputs = (evidence, *no_samples, nothing)
         layout = self._layout(samples)
         tables = np.stack([field.mul_table[field.inverse_table], field.mul_table]).astype(np.uint8)
         posterior_shape = (frames, n, field.q) if self._options.posteriors else (0,)
@@ -124,16 +180,25 @@ class NativeKernel:
             per_frame,
             per_frame,
             jax.ShapeDtypeStruct(posterior_shape, jnp.float32),
+            jax.ShapeDtypeStruct((len(state), n, field.q), jnp.float32),
+            jax.ShapeDtypeStruct(state.shape, jnp.uint32),
         )
-        symbols, converged, used, work, posteriors = jax.ffi.ffi_call(
-            self._target, results, vmap_method="sequential"
-        )(
+        operands = (
             *inputs,
             jnp.asarray(iterations, jnp.int32),
             layout.row_starts,
             layout.edges,
             layout.symbol_at,
             tables,
+            state,
+        )
+        symbols, converged, used, work, posteriors, extrinsic, kept = jax.ffi.ffi_call(
+            _register(self._library(samples)),
+            results,
+            vmap_method="sequential",
+            input_output_aliases={len(operands) - 1: len(results) - 1} if len(state) else None,
+        )(
+            *operands,
             columns=np.int32(layout.columns),
             width=np.int32(layout.width),
             points=np.int32(_points(layout, samples)),
@@ -142,16 +207,17 @@ class NativeKernel:
             flooding=self._options.schedule == "flooding",
             stop_early=self._options.stop_early,
         )
-        return Decoded(
+        decoded = Decoded(
             symbols,
             converged,
             used,
             posteriors if self._options.posteriors else None,
             jnp.sum(work, dtype=jnp.float32) / layout.fill,
         )
+        return Resumed(kept, decoded, extrinsic)
 
     def memory_bytes(self, frames: int) -> int:
-        """With a demapper for all the sent symbols, if a link over this field can have one."""
+        """Allow for a demapper for all the sent symbols, if a link over this field can have one."""
         graph = self._graph
         may_pair = graph.field.degree == 1 or graph.field.q <= _LARGEST_PAIRED_EXTENSION
         samples = (graph.n - graph.punctured) // 2 if may_pair else 0
@@ -159,7 +225,8 @@ class NativeKernel:
 
     def _memory_bytes(self, frames: int, samples: int) -> int:
         layout = self._layout(samples)
-        each = self._thread_bytes(
+        # A binary code's library for 16 bits needs less, and is not compiled just to ask it.
+        each = self._library(0).pasjax_thread_bytes(
             layout.row_starts.ctypes,
             len(layout.row_starts) - 1,
             layout.columns,

@@ -24,6 +24,8 @@ typedef uint32_t Words __attribute__((vector_size(4 * kLanes)));
 #define APART __attribute__((noinline))
 // For loops of a few steps at any field size.
 #define ALWAYS_UNROLLED _Pragma("GCC unroll 16")
+// For loops that are not worth the time to compile copies of them.
+#define ROLLED _Pragma("GCC unroll 1")
 
 INLINE Floats splat(float value) { return value - Floats{}; }
 
@@ -174,6 +176,17 @@ INLINE Floats exponential(Floats x) {
     series = series * rest + term;
   }
   return (Floats)((Words)series + ((Words)shifted << 23));
+}
+
+// The natural logarithm of a positive, normal number, to about 1e-7 of the larger of 1 and itself.
+constexpr float kOctave = 0.693147181f;
+INLINE Floats logarithm(Floats x) {
+  constexpr int32_t kRootOfHalf = 0x3F3504F3;
+  const Ints octaves = (Ints)((Words)x - kRootOfHalf) >> 23;
+  const Floats near_one = (Floats)((Words)x - ((Words)octaves << 23));
+  const Floats ratio = (near_one - 1.0f) / (near_one + 1.0f), square = ratio * ratio;
+  const Floats series = ((square * (2.0f / 7) + 2.0f / 5) * square + 2.0f / 3) * square + 2.0f;
+  return __builtin_convertvector(octaves, Floats) * kOctave + ratio * series;
 }
 
 // Denormal numbers cost a hundred cycles each on x86.

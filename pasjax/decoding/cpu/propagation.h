@@ -2,12 +2,16 @@
 #pragma once
 #include "checks.h"
 #include "demapper.h"
+#include "extrinsic.h"
 #include "frames.h"
 
 class Propagation {
  public:
   explicit Propagation(const Graph& graph)
-      : graph_(graph), demapper_(graph, views_), checks_(graph, views_) {}
+      : graph_(graph),
+        demapper_(graph, views_),
+        checks_(graph, views_),
+        extrinsic_(graph, views_) {}
 
   // Returns the bytes used. With a null buffer this only measures.
   size_t lay_out(char* buffer) {
@@ -18,20 +22,56 @@ class Propagation {
     views_.lay_out(arena, graph_);
     demapper_.lay_out(arena);
     checks_.lay_out(arena);
+    extrinsic_.lay_out(arena);
     if (buffer) std::fill_n(decided_at_, graph_.columns, -1);
     return arena.used;
   }
 
   // The slots with these bits have new frames.
   void start(int32_t slots, const Frames& frames) {
-    fresh_ = graph_.circulants ? kAllLanes : slots;
+    fresh_ = not_demapped_ = graph_.lanes_in(slots);
     graph_.points ? start_from_points(slots, frames) : start_from_log_likelihoods(slots, frames);
   }
 
+  template <typename Copy>
+  void copy_messages(Copy& copy) {
+    checks_.copy_messages(copy);
+  }
+
+  template <typename Copy>
+  void copy_beliefs(Copy& copy) {
+    copy(beliefs_, graph_.columns);
+    demapper_.copy_messages(copy);
+  }
+
+  // Follows start(). The `resumed` slots have got their messages back. Those of them whose evidence
+  // has `changed` hold only that in their beliefs, and the others have got their beliefs back.
+  APART void resume(int32_t resumed, int32_t changed) {
+    fresh_ &= ~graph_.lanes_in(resumed);
+    not_demapped_ &= ~graph_.lanes_in(resumed & ~changed);
+    const Ints has_changed = lanes_of(graph_.lanes_in(changed));
+    for (int column = 0; changed && column < graph_.columns; ++column) {
+      Pmf logs;
+      extrinsic_.sum_logs(column, checks_.messages(), logs);
+      const Viewed kept = belief(column);
+      const Ints to_kept = views_.turned_back(views_.at_rest[column].steps, graph_.width);
+      Floats peak = splat(-kHuge);
+      ROLLED for (int x = 0; x < Q; ++x) {
+        logs.of[x] = reorder(logs.of[x], to_kept) + logarithm(kept.symbol(x) / kBeliefSum);
+        peak = at_least(logs.of[x], peak);
+      }
+      // Scaled before the exponential, whose floor would otherwise halve a belief's range.
+      const Floats scale = logarithm(splat(kBeliefSum));
+      ROLLED for (int x = 0; x < Q; ++x) {
+        kept.symbol(x) = has_changed ? exponential(logs.of[x] - peak + scale) : kept.symbol(x);
+      }
+    }
+  }
+
   void iterate() {
-    demapper_.sweep(beliefs_, fresh_);
+    demapper_.sweep(beliefs_, not_demapped_);
     checks_.sweep(beliefs_, fresh_);
-    fresh_ = 0;
+    fresh_ = not_demapped_ = 0;
     ++sweeps_;
   }
 
@@ -63,6 +103,7 @@ class Propagation {
     graph_.for_symbols(slots, graph_.columns, [&](int slot, int column, int lane, int symbol) {
       frames.symbols_of(slot)[symbol] = decision(column)[lane];
     });
+    if (frames.extrinsic) extrinsic_.report(slots, frames, checks_.messages());
     if (!frames.posteriors) return;
     graph_.for_symbols(slots, graph_.columns, [&](int slot, int column, int lane, int symbol) {
       const Viewed viewed = belief(column);
@@ -102,8 +143,7 @@ class Propagation {
       Floats peak = splat(-kHuge);
       FOR_SYMBOLS(x) peak = at_least(logs.of[x] = finite(logs.of[x]), peak);
       const Viewed kept = belief(column);
-      const int steps = views_.at_rest[column].steps;
-      const Ints to_kept = views_.rotations[steps ? graph_.width - steps : 0];
+      const Ints to_kept = views_.turned_back(views_.at_rest[column].steps, graph_.width);
       FOR_SYMBOLS(x) {
         const Floats weight = exponential(logs.of[x] - peak) * kBeliefSum;
         kept.symbol(x) = is_fresh ? reorder(weight, to_kept) : kept.symbol(x);
@@ -154,9 +194,11 @@ class Propagation {
   Views views_;
   Demapper demapper_;
   Checks checks_;
+  Extrinsic extrinsic_;
   Pmf* beliefs_;
   Ints* decisions_;
   int64_t* decided_at_;
   int64_t sweeps_ = 0;
-  int32_t fresh_ = 0;
+  // A bit for each lane that has no messages yet from the checks, or from the demapper.
+  int32_t fresh_ = 0, not_demapped_ = 0;
 };

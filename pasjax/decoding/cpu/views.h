@@ -48,6 +48,11 @@ struct Views {
     return {belief, offsets[view.factor], rotations[view.steps]};
   }
 
+  // The order that undoes rotations[steps].
+  INLINE Ints turned_back(int steps, int width) const {
+    return rotations[steps ? width - steps : 0];
+  }
+
   void lay_out(Arena& arena, const Graph& graph) {
     const int edges = graph.row_starts[graph.rows];
     View *last_writer, *writer;
