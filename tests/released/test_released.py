@@ -7,6 +7,7 @@ import functools
 import importlib.util
 import inspect
 import json
+import operator
 import shutil
 from pathlib import Path
 
@@ -49,11 +50,18 @@ def test_every_name_takes_the_arguments_that_it_took(version):
             continue
         if name == "build_link":  # the next test has what its **settings took
             old = [p for p in old if p[1] != "VAR_KEYWORD"]
-        positional = [p for p in old if p[1] not in ("KEYWORD_ONLY", "VAR_KEYWORD")]
-        assert current[name][: len(positional)] == positional, name
-        assert all(p in current[name] for p in old), name
-        added = [p for p in current[name] if p not in old and not p[1].startswith("VAR_")]
-        assert all(default is not None for _, _, default in added), name
+        spellings = getattr(operator.attrgetter(name)(pasjax), "old_spellings", {})
+        now = {parameter: rest for parameter, *rest in current[name]}
+        for place, (parameter, kind, default) in enumerate(old):
+            spelled = spellings.get(parameter, parameter)
+            if kind not in ("KEYWORD_ONLY", "VAR_KEYWORD"):
+                assert current[name][place][0] == spelled, name
+            new_kind, new_default = now.pop(spelled)
+            assert new_kind == kind, (name, parameter)
+            # A renamed parameter may spell its default as None.
+            kept = (default, "None") if parameter in spellings else (default,)
+            assert default is None or new_default in kept, (name, parameter)
+        assert all(default or kind.startswith("VAR_") for kind, default in now.values()), name
 
 
 def test_build_link_takes_the_settings_that_it_took():
