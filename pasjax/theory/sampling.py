@@ -147,7 +147,7 @@ class Sampler:
         return Estimate(float(bits / dimensions), float(error), float(frame_variance / dimensions))
 
     def _rate_at(self, snr_db: Array) -> Array:
-        if not is_traced(self._sections, snr_db):
+        if not is_traced(self._channel, self._sections, snr_db):
             return max(self.estimate(float(snr_db)).rate, 0.0)
         pairs = zip(self._sections, self._weighted_densities(self._inputs, snr_db), strict=True)
         bits = sum(s.samples * jnp.vdot(*found) / found[1].sum() for s, found in pairs)
@@ -155,11 +155,11 @@ class Sampler:
 
     def rate(self, snr_db: Array) -> Array:
         """For ``snr_db`` of any shape. Differentiable, if the channel is."""
-        return map_elements(self._rate_at, snr_db, namespace(self._sections, snr_db))
+        return map_elements(self._rate_at, snr_db, namespace(self._channel, self._sections, snr_db))
 
     def snr_db(self, rate: Array) -> Array:
         """Where ``rate``, of any shape, is first reached."""
-        xp = namespace(self._sections, rate)
+        xp = namespace(self._channel, self._sections, rate)
         if xp is np:
             return map_elements(self._solve, check_rate(rate), np)
         return invert_rate(self._rate_at, rate, highest_rate(self._sections), xp, tolerance=1e-4)
