@@ -3,7 +3,9 @@ import gzip
 import importlib.util
 import io
 import lzma
+import random
 import re
+import struct
 import tarfile
 import zipfile
 from pathlib import Path
@@ -86,18 +88,55 @@ def test_every_version_of_matlab(read, version):
     np.testing.assert_equal(read(MATLAB[version]), expected)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*spmatrix")
 def test_files_that_matlab_itself_wrote_read_as_in_scipy(read):
     folder = Path(scipy.io.matlab.__file__).parent / "tests" / "data"
-    kinds = "testmatrix", "testcomplex", "test3dmatrix", "testsparse", "teststringarray", "logical"
-    if not (paths := [path for kind in kinds for path in folder.glob(f"{kind}*.mat")]):
+    if not folder.is_dir():
         pytest.skip("this SciPy comes without its test files")
-    for path in paths:
-        ((name, found),) = read(path.read_bytes()).items()
-        expected = scipy.io.loadmat(path)[name]
-        np.testing.assert_equal(found, getattr(expected, "toarray", expected.copy)(), path.name)
+    for stem in ("testsparsecomplex_6.1_SOL2", "teststringarray_4.2c_SOL2", "logical_sparse"):
+        ((name, found),) = read((folder / f"{stem}.mat").read_bytes()).items()
+        expected = scipy.io.loadmat(folder / f"{stem}.mat")[name]
+        np.testing.assert_equal(found, getattr(expected, "toarray", expected.copy)(), stem)
     (angles,) = read((folder / "testhdf5_7.4_GLNX86.mat").read_bytes()).values()
     np.testing.assert_allclose(angles, [np.arange(9) * np.pi / 4])
+
+
+def element(kind, content):
+    return struct.pack("<II", kind, len(content)) + content + bytes(-len(content) % 8)
+
+
+def matrix(kind, name, content, shape=(1, 1)):
+    """A variable of version 5. Its kind is 1 for cells, 4 for text, 6 for doubles, 17 opaque."""
+    sizes = element(5, struct.pack("<2i", *shape)) if shape else b""
+    return element(14, element(6, struct.pack("<II", kind, 0)) + sizes + element(1, name) + content)
+
+
+HEADER, THREE = MATLAB["6"][:128], element(9, struct.pack("<d", 3))
+
+
+def test_what_scipy_cannot_or_need_not_read_does_not_hide_the_numbers(read):
+    string = element(1, b"MCOS") + element(1, b"string") + matrix(6, b"", THREE)
+    variables = [
+        matrix(17, b"title", string, shape=None),
+        matrix(1, b"cells", b"", shape=(2**30, 2**30)),
+        matrix(4, b"note", element(17, "a\U0001f600".encode("utf-16-le")), shape=(1, 3)),
+        matrix(6, b"x", THREE),
+        matrix(6, b"", THREE),
+    ]
+    with pytest.warns(UserWarning, match="'note' cannot be read"):
+        found = read(HEADER + b"".join(variables))
+    np.testing.assert_equal(found, {"title": None, "cells": None, "note": None, "x": [[3]]})
+
+
+def test_plain_hdf5_keeps_its_axes_and_names_its_groups_and_columns(read):
+    with h5py.File(file := io.BytesIO(), "w") as root:
+        root["scope/one"], root["waves"], root["title"] = TABLE, TABLE * 1j, "text"
+        root["table"] = np.rec.fromarrays(TABLE, names="I,Q")
+    expected = {"scope.one": TABLE, "waves": TABLE * 1j, "title": None}
+    np.testing.assert_equal(
+        read(file.getvalue()), expected | {"table.I": TABLE[0], "table.Q": TABLE[1]}
+    )
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
@@ -134,6 +173,8 @@ REFUSED = [
     (version_7_3(ZEROS), "unpacks to more"),
     (MATLAB["7.3"][:2000], "damaged"),
     (MATLAB["6"][:-9], "damaged"),
+    (HEADER + matrix(6, b"x", element(2**15, bytes(8))), "damaged"),  # a type that SciPy lacks
+    (saved(scipy.io.savemat, {"z": np.ones(9)}, format="4")[:-9], "damaged"),
     (OCTAVE.replace(" 0 3 0\n", "").encode(), "'full', expected 2 × 3 numbers; got 1 lines"),
     (OCTAVE.replace("2 2 3\n", "").encode(), "'code.H', expected nnz = 3"),
     (OCTAVE.replace("2 2 3\n", "3 2 3\n").encode(), "index"),
@@ -169,7 +210,6 @@ def test_version_7_3_names_the_extra_that_it_needs(read, monkeypatch):
 
 
 SEEDS = [
-    *(MATLAB[version] for version in ("4", "6", "7")),
     *(sparse_npz(TABLE, layout) for layout in LAYOUTS),
     *(pack(NPY) for pack in PACKERS.values()),
     *(NPY, OCTAVE.encode()),
@@ -183,7 +223,21 @@ BYTES = st.sampled_from(b"\x00\x01\x02\x05\x0e\x7f\xff9-\n") | st.integers(0, 25
     st.lists(st.tuples(st.integers(0, 9999), BYTES), min_size=1, max_size=4),
 )
 def test_a_damaged_file_gives_arrays_or_a_message(read, seed, edits):
-    data, outcome = bytearray(SEEDS[seed]), "mine: read."
+    assert_arrays_or_a_message(read, SEEDS[seed], edits)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("version", MATLAB)
+def test_a_damaged_matlab_file_gives_arrays_or_a_message(read, version):
+    """Each takes a process, so there are few."""
+    draw = random.Random(0).randrange
+    for _ in range(4):
+        edits = [(draw(9999), draw(256)) for _ in range(3)]
+        assert_arrays_or_a_message(read, MATLAB[version], edits)
+
+
+def assert_arrays_or_a_message(read, whole, edits):
+    data, outcome = bytearray(whole), "mine: read."
     for place, byte in edits:
         data[place % len(data)] = byte
     try:

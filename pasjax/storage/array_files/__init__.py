@@ -1,6 +1,7 @@
-"""Named arrays from NumPy, SciPy, MATLAB and Octave files, whatever the file's name.
+"""This package reads named arrays from NumPy, SciPy, MATLAB, HDF5 and Octave files.
 
-Nothing is unpickled, and nothing is allocated on the word of a header.
+The content decides the format, not the file's name. Nothing is unpickled, and no header can make
+this process allocate more than the caller's limit.
 """
 
 from pasjax.storage.array_files.reading import file_kind, parse_arrays, read_arrays

@@ -1,9 +1,9 @@
-"""Telling array files apart by their first bytes."""
+"""Array files are told apart by their first bytes, and given to their readers."""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
-from pasjax.storage.array_files import matlab, matlab_hdf5, numpy_files, octave
+from pasjax.storage.array_files import hdf5, matlab, numpy_files, octave
 from pasjax.storage.array_files.variables import Budget, Variables
 from pasjax.storage.compression import ZIP_MARK, read_unpacked
 from pasjax.storage.files import PathLike
@@ -21,15 +21,15 @@ _READERS = (
         lambda data: data.startswith((ZIP_MARK, numpy_files.NPY_MARK)),
         numpy_files.read_numpy,
     ),
-    _Reader("mat", matlab.is_version_5, matlab.read_version_5),
-    _Reader("mat", matlab_hdf5.is_version_7_3, matlab_hdf5.read_version_7_3),
-    _Reader("mat", matlab.is_version_4, matlab.read_version_4),
+    _Reader("hdf5", hdf5.is_plain_hdf5, hdf5.read_hdf5),
+    _Reader("mat", matlab.is_version_5, matlab.read_matlab),
+    _Reader("mat", hdf5.is_version_7_3, hdf5.read_hdf5),
+    _Reader("mat", matlab.is_version_4, matlab.read_matlab),
     _Reader("octave", octave.is_octave, octave.read_octave),
 )
 _NOT_READ = {
     b"Octave-1-": "this is Octave's own binary format; save it with -v7 or -text.",
     b"MATLAB 5.0 MAT": "the MATLAB file is damaged or cut short.",
-    matlab_hdf5.HDF5_MARK: "this HDF5 file is not from MATLAB; save it as .mat or .npz.",
     **dict.fromkeys(
         (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"),
         "this looks like a pickle, which could run any code; save it with numpy.save.",
@@ -46,20 +46,23 @@ def _reader(data: bytes) -> _Reader | None:
 
 
 def file_kind(data: bytes) -> str | None:
-    """Which of "npz" (or npy), "mat" and "octave" the bytes are. A near relative is refused."""
+    """Return "npz" (also for npy), "mat", "hdf5" or "octave", or None for any other file.
+
+    A pickle, or another file of arrays that pasjax does not read, raises a ValueError.
+    """
     reader = _reader(data)
     return reader.kind if reader else None
 
 
 def parse_arrays(data: bytes, max_bytes: int) -> Variables:
-    """As :func:`read_arrays`, for bytes that are already unpacked."""
+    """Do as :func:`read_arrays` does, for bytes that are already unpacked."""
     if (reader := _reader(data)) is None:
-        raise ValueError("expected a .npy, .npz or .mat file, or Octave text.")
+        raise ValueError("expected a .npy, .npz, .mat or HDF5 file, or Octave text.")
     return reader.read(data, Budget(max_bytes))
 
 
 def read_arrays(path: PathLike, max_bytes: int) -> Variables:
-    """The variables of a .npy, .npz, .mat or Octave text file, which may be compressed.
+    """Return the variables of a .npy, .npz, .mat, HDF5 or Octave file, which may be compressed.
 
     Each is an array, a ``Sparse`` matrix, or None if it holds neither numbers nor text. Arrays may
     be read-only and keep the file's number type and byte order; MATLAB stores whole doubles as

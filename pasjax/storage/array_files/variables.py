@@ -1,9 +1,10 @@
-"""What an array file holds, and the checks that its readers share."""
+"""An array file holds named variables. These are their types, and the readers' common checks."""
 
 import dataclasses
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pasjax.storage.compression import check_unpacked_size
 
@@ -14,7 +15,7 @@ _MAX_SIDE = 2**31 - 1
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Sparse:
-    """A matrix as its entries, which lie inside ``shape``. Rows and columns count from 0."""
+    """A sparse matrix is a list of entries inside ``shape``. Rows and columns count from 0."""
 
     shape: tuple[int, int]
     rows: np.ndarray
@@ -22,7 +23,9 @@ class Sparse:
     values: np.ndarray
 
     @classmethod
-    def checked(cls, shape: Any, rows: np.ndarray, columns: np.ndarray, values: np.ndarray) -> Self:
+    def checked(
+        cls, shape: ArrayLike, rows: np.ndarray, columns: np.ndarray, values: np.ndarray
+    ) -> Self:
         m, n = matrix_shape(shape)
         if not rows.shape == columns.shape == values.shape == (values.size,):
             raise ValueError("a sparse matrix must have one row and one column for each value.")
@@ -32,9 +35,9 @@ class Sparse:
 
     @classmethod
     def by_columns(
-        cls, shape: Any, starts: np.ndarray, rows: np.ndarray, values: np.ndarray
+        cls, shape: ArrayLike, starts: np.ndarray, rows: np.ndarray, values: np.ndarray
     ) -> Self:
-        """From compressed columns, whose lists may have room to spare."""
+        """Build the matrix from compressed columns, whose lists may have room to spare."""
         columns = owners(starts, matrix_shape(shape)[1], min(rows.size, values.size))
         used = slice(columns.size)
         return cls.checked(shape, rows.ravel()[used], columns, values.ravel()[used])
@@ -46,7 +49,7 @@ Variables = dict[str, Variable]
 
 
 class Budget:
-    """Counts what a file unpacks to, before it is allocated."""
+    """A budget counts what a file unpacks to, before it is allocated."""
 
     def __init__(self, max_bytes: int) -> None:
         self.max_bytes, self.bytes, self.variables = max_bytes, 0, 0
@@ -62,7 +65,7 @@ class Budget:
 
 
 def whole_numbers(array: np.ndarray, end: int = _MAX_SIDE) -> np.ndarray:
-    """Sizes or indices as int32, each from 0 to ``end`` − 1."""
+    """Return sizes or indices as int32, and check that each is from 0 to ``end`` − 1."""
     kind = array.dtype.kind
     is_valid = kind in "iuf" and ((array >= 0) & (array < np.int64(end))).all()
     if not is_valid or (kind == "f" and (array != np.floor(array)).any()):
@@ -70,7 +73,7 @@ def whole_numbers(array: np.ndarray, end: int = _MAX_SIDE) -> np.ndarray:
     return array.astype(np.int32)
 
 
-def matrix_shape(shape: Any) -> tuple[int, int]:
+def matrix_shape(shape: ArrayLike) -> tuple[int, int]:
     if np.shape(shape) != (2,):
         raise ValueError(f"a sparse matrix must have two dimensions; got {np.size(shape)}.")
     m, n = whole_numbers(np.asarray(shape)).tolist()
@@ -78,7 +81,7 @@ def matrix_shape(shape: Any) -> tuple[int, int]:
 
 
 def owners(starts: np.ndarray, count: int, entries: int) -> np.ndarray:
-    """For each entry, which of ``count`` lists has it. ``starts`` ends with the total."""
+    """Return for each entry which of ``count`` lists has it. ``starts`` ends with the total."""
     starts = whole_numbers(starts, entries + 1).ravel()
     if starts.size != count + 1 or starts[0] or (np.diff(starts) < 0).any():
         raise ValueError(f"the offsets of a sparse matrix do not describe {count} lists.")
@@ -98,7 +101,7 @@ def complex_array(real: np.ndarray, imaginary: np.ndarray, budget: Budget) -> np
 
 
 def strings(characters: np.ndarray, budget: Budget) -> np.ndarray | None:
-    """The rows of a MATLAB character matrix."""
+    """Return the rows of a MATLAB character matrix as strings."""
     if characters.ndim != 2 or not characters.size:
         return None
     budget.spend(4 * characters.size)
@@ -107,7 +110,7 @@ def strings(characters: np.ndarray, budget: Budget) -> np.ndarray | None:
 
 
 def listing(variables: Variables) -> str:
-    """The names and shapes, for a message."""
+    """List the variables' names and shapes, for a message."""
     parts = [
         f"{name[:40]!r} ({_description(value)})" for name, value in list(variables.items())[:12]
     ]
