@@ -235,7 +235,7 @@ def encode(
 
     Example: pasjax code encode H.alist --message bits.txt
     """
-    from pasjax.codes.files.message import read_message
+    from pasjax.codes.files.reading import read_message
 
     code = _read(file, code_format, q, polynomial, lifting, transpose, variable, k, n)
     word = code.encode(read_message(message, code.k, code.q)).tolist()

@@ -6,17 +6,15 @@ import warnings
 import numpy as np
 
 from pasjax.codes.code import Code
-from pasjax.codes.files import archive
-from pasjax.codes.files.formats import FORMATS, READ_ONLY
-from pasjax.codes.files.lines import MAX_BYTES
-from pasjax.codes.files.meaning import Readings, checked_field, only_code
-from pasjax.codes.files.options import Options
-from pasjax.codes.files.text import text_readings
-from pasjax.codes.files.variables import read_variable
+from pasjax.codes.files import arrays
+from pasjax.codes.files.arrays import read_variable
+from pasjax.codes.files.detection import Readings, checked_field, only_code, text_readings
+from pasjax.codes.files.formats import FORMATS, READ_ONLY, Options
+from pasjax.codes.files.number_lines import MAX_BYTES, Lines
 from pasjax.codes.standards import dvb, nr
 from pasjax.storage.array_files import file_kind, parse_arrays
 from pasjax.storage.compression import read_unpacked
-from pasjax.storage.files import PathLike, decode_text, is_binary
+from pasjax.storage.files import PathLike, decode_text, is_binary, read_text
 
 _Notes = tuple[str, ...]
 
@@ -123,9 +121,9 @@ def _array_readings(data: bytes, kind: str, options: Options) -> Readings:
     # Octave's text of one full matrix is also a dense file with comments.
     options.check_format(name, *["dense"] * (kind == "octave"), *["qc"] * bool(options.lifting))
     variables = parse_arrays(data, MAX_BYTES)
-    if archive.is_archive(variables):
+    if arrays.is_archive(variables):
         options.refuse("a code that pasjax saved", "lifting", "variable")
-        return Readings([(name, archive.read_archive(variables))], {})
+        return Readings([(name, arrays.read_archive(variables))], {})
     return Readings([(name, read_variable(variables, options))], {})
 
 
@@ -137,3 +135,19 @@ def _standard_code(name: str, text: str | None, options: Options) -> Code:
         code = nr.nr_code(text, options.k, options.n)
     checked_field(code.q, None, options)
     return code
+
+
+_MAX_BYTES = 30_000_000
+
+
+def read_message(path: PathLike, k: int, q: int) -> np.ndarray:
+    """``[k]`` symbols, on any number of lines."""
+    text = read_text(path, _MAX_BYTES)
+    try:
+        lines = Lines.parse(text)
+        lines.check_range("a symbol", 0, q - 1)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+    if lines.values.size != k:
+        raise ValueError(f"{path}: the message must have k = {k} symbols; got {lines.values.size}.")
+    return lines.values

@@ -8,8 +8,8 @@ import numpy as np
 from pasjax.algebra.field import Field
 from pasjax.codes.code import Code
 from pasjax.codes.files.formats import FORMATS
-from pasjax.codes.files.lines import MAX_BYTES
 from pasjax.codes.files.matrix import Matrix
+from pasjax.codes.files.number_lines import MAX_BYTES
 from pasjax.storage.files import PathLike, write_atomically
 from pasjax.support.checks import check_choice
 

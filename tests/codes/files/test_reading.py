@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pasjax import Code, read_code, write_code
-from pasjax.codes.files import lines
+from pasjax.codes.files import number_lines
 from pasjax.codes.files.formats import FORMATS
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*is it transposed")
@@ -174,7 +174,7 @@ def test_an_inconsistent_file_gets_its_line(read, sample, line, replacement, mes
 
 
 def test_line_numbers_run_on_across_chunks(read, monkeypatch):
-    monkeypatch.setattr(lines, "_CHUNK", 5)
+    monkeypatch.setattr(number_lines, "_CHUNK", 5)
     text, code = SAMPLES["mackay"]
     assert read(text) == code
     with pytest.raises(ValueError, match="line 13: expected a number"):

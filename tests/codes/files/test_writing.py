@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pasjax import Code, read_code, write_code
-from pasjax.codes.files import lists
+from pasjax.codes.files import alist
 from pasjax.codes.files.formats import FORMATS
 from tests.codes.reference import accumulator_code, random_matrix
 
@@ -65,7 +65,7 @@ def test_alist_is_padded_unless_that_would_be_huge(tmp_path, monkeypatch):
     code, path = Code([[1, 1], [0, 1]], 2), tmp_path / "H.alist"
     write_code(code, path)
     assert path.read_text() == "2 2\n2 2\n1 2\n2 1\n1 0\n1 2\n1 2\n2 0\n"
-    monkeypatch.setattr(lists, "_MAX_PADDING", 1)
+    monkeypatch.setattr(alist, "_MAX_PADDING", 1)
     write_code(code, path)
     assert path.read_text() == "2 2\n2 2\n1 2\n2 1\n1\n1 2\n1 2\n2\n"
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from pasjax.algebra.field import Field
 from pasjax.codes.entries import adjacency, check_edge_count, check_shape
-from pasjax.codes.files.lines import LineError, Lines, format_lines
 from pasjax.codes.files.matrix import Matrix, first_repeat
+from pasjax.codes.files.number_lines import LineError, Lines, format_lines
 
 # Padding is customary, but one heavy column would make it most of a huge file.
 _MAX_PADDING = 10_000_000

@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 from pasjax.codes.entries import check_edge_count, check_shape
-from pasjax.codes.files.lines import LineError, Lines, format_lines
 from pasjax.codes.files.matrix import Matrix, check_version, first_repeat
+from pasjax.codes.files.number_lines import LineError, Lines, format_lines
 
 VERSION = 1
 _BANNER = re.compile(r"^[ \t]*+%%?MatrixMarket\b([^\n]*)", re.IGNORECASE | re.MULTILINE)
