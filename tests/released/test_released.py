@@ -16,6 +16,7 @@ import pytest
 
 import pasjax
 from pasjax.cli.run_file import plan_runs
+from pasjax.simulation.twins import twin_folder
 from tests.marks import slow_except
 from tests.released import links, links_0_2, surface
 from tests.released.record import ALL_FRAMES, run_file_curves
@@ -125,7 +126,8 @@ def test_a_continued_run_extends_the_results(result, tmp_path, recwarn):
         claim = json.dumps({"version": 1, "fingerprint": link.fingerprint()})
         folder.with_name("continued.json").write_text(claim)
     elif result != "0.1.0/own-matcher":  # 0.1.0 hashed a user's parts in another way
-        assert link.fingerprint() == expected["fingerprint"]
+        # On another processor, the last bits of a matcher's floats can give another hash.
+        assert link.fingerprint() == expected["fingerprint"] or twin_folder(out, link.save)
 
     pasjax.simulate(link, gap_db=gap_db, max_frames=ALL_FRAMES, min_errors=ALL_FRAMES, out=out)
     assert any("noise unrecorded" in str(w.message) for w in recwarn) == (version == "0.1.0")
