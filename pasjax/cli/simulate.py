@@ -51,6 +51,8 @@ def _curves(plan: "Plan", out: Path | None, screen: TextIO, stop: StopSignals) -
                 yield interruption.curve
                 raise
             yield curve
+            if (target := arguments["target_fer"]) and not (curve.fer_high < target).any():
+                print(f"No point has its whole interval under FER {target:g}.", file=screen)
             print(format_breakdown(curve), file=screen, flush=True)
 
 
@@ -95,7 +97,7 @@ def simulate(
     min_errors: Annotated[Text, flag("INT", "Stop a point at this many frame errors.")] = None,
     max_frames: Annotated[Text, flag("INT", "Stop a point at exactly this many frames.")] = None,
     max_seconds: Annotated[Text, flag("SECONDS", "Stop a point after this long.")] = None,
-    target_fer: Annotated[Text, flag("FER", "End after the first point under this FER.")] = None,
+    target_fer: Annotated[Text, flag("FER", "End once a point is surely under this FER.")] = None,
     seed: Annotated[Text, flag("INT", "Default 0.")] = None,
     batch: flags.Batch = None,
     out: Annotated[Text, flag("DIR", "Counts, CSV and plot; running again continues.")] = None,

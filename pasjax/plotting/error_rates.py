@@ -187,10 +187,12 @@ def plot_gap_breakdown(
 ) -> Figure:
     """Draw :meth:`Curve.gap_breakdown` at ``fer`` as one stacked bar a curve, in dB.
 
+    Beside each bar stands the whole gap with its 95 % interval.
+
     >>> import pasjax
-    >>> curve = pasjax.simulate(pasjax.cqam_link(p=3, n=120), gap_db=[-3, 9], max_frames=40)
-    >>> pasjax.plot_gap_breakdown(curve, fer=0.1).axes[0].get_xlabel()
-    'gap to capacity at FER 0.1 (dB)'
+    >>> curve = pasjax.simulate(pasjax.cqam_link(p=3, n=120), gap_db=[-3, 2], max_frames=40)
+    >>> pasjax.plot_gap_breakdown(curve, fer=0.7).axes[0].get_xlabel()
+    'gap to capacity at FER 0.7 (dB)'
     """
     listed, names = _checked(curves, labels)
     parts = [curve.gap_breakdown(fer) for curve in listed]
@@ -203,10 +205,11 @@ def plot_gap_breakdown(
             rows, widths, 0.6, np.where(widths < 0, 0, right), color=f"C{_PARTS[name]}", label=label
         )
         right += np.maximum(widths, 0)
-    for row, part in enumerate(parts):
-        ax.text(right[row], row, f" {part['total']:.2f}", va="center")
+    for row, (curve, part) in enumerate(zip(listed, parts, strict=True)):
+        _, low, high = (end - curve.link["capacity_snr_db"] for end in curve.snr_at(fer))
+        ax.text(right[row], row, f" {part['total']:.2f} ({low:.2f} .. {high:.2f})", va="center")
     ax.set_yticks(rows, [textwrap.fill(name, 38) for name in names])
     ax.set(xlabel=f"gap to capacity at FER {fer:g} (dB)", ylim=(len(listed) - 0.5, -0.5))
-    ax.set_xlim(right=1.12 * right.max())
+    ax.set_xlim(right=1.4 * right.max())
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False)
     return cast(Figure, ax.get_figure(root=True))

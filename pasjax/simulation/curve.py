@@ -5,28 +5,25 @@ import functools
 import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from pasjax.simulation.crossing import SnrEstimate, crossing, estimate_crossing
 from pasjax.simulation.intervals import ber_interval, fer_interval
+from pasjax.simulation.labels import labels_of
+from pasjax.simulation.releases import limits_are_the_channels, message_symbols
 from pasjax.simulation.settings import axis_origin_db, round_db
 from pasjax.simulation.tally import STANDARD_TOTALS, Point, Tally
 from pasjax.support.checks import check_fer
 from pasjax.theory.capacity import normal_approximation_snr_db
 
 
-class SnrEstimate(NamedTuple):
-    """An SNR in dB with its 95 % interval; an end that the points leave open is infinite."""
-
-    snr_db: float
-    low: float
-    high: float
-
-
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Curve:
-    """The result of :func:`simulate` or :func:`load_curves`. Arrays have the shape ``[points]``.
+    """A curve holds a link's measured error rates, in arrays of the shape ``[points]``.
+
+    :func:`simulate` and :func:`load_curves` return it.
 
     Attributes:
         link: what was simulated: scheme, q, n, k, net_rate, capacity_snr_db, label and more.
@@ -36,7 +33,9 @@ class Curve:
         snr_db, ebn0_db, gap_db: the points in rising order; the last two at the net rate.
         frames, frame_errors, bit_errors: counted on source bits, after the inverse matcher.
         fer, fer_low, fer_high, ber, ber_low, ber_high: error rates and their 95 % intervals.
-        ser: the error rate of the decoder's information symbols.
+        ser: the share of the code's information symbols that are wrong after the decoder. For a
+            binary code they are bits, and for a joint scheme the digits of its symbols. For the
+            modulation's symbols, see ``point_error_rate``.
         undetected_errors: frame errors in which the decoder found a codeword.
         ml_errors: those that a maximum-likelihood decoder would also have made, as the word found
             is likelier than the one sent. None for a link without ``osd``.
@@ -83,11 +82,12 @@ class Curve:
 
     @property
     def outage(self) -> np.ndarray | None:
-        """Under block fading, each point's outage probability; NaN if it is too small to know."""
+        """Each point's outage probability under block fading; NaN where it is not known."""
         if self.least_fer.get("kind") != "outage":
             return None
         snr_db, fer = self.least_fer["snr_db"], self.least_fer["fer"]
-        return np.exp(np.interp(self.snr_db, snr_db, np.log(fer), right=np.nan))
+        before = 0.0 if fer[0] > 0.995 else np.nan  # before the table, it lies from there to 1
+        return np.exp(np.interp(self.snr_db, snr_db, np.log(fer), left=before, right=np.nan))
 
     @property
     def point_error_rate(self) -> np.ndarray | None:
@@ -108,27 +108,18 @@ class Curve:
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
     def snr_at(self, fer: float) -> SnrEstimate:
-        """The SNR in dB at which the curve falls through ``fer``, as ``(snr_db, low, high)``.
+        """Estimate the SNR in dB at which the curve falls through ``fer``.
 
-        The logarithms of FER and of its interval's ends are interpolated between neighbouring
-        points. A point with no errors enters by its upper bound. Nothing is extrapolated.
+        The result is ``(snr_db, low, high)``. Log FER is interpolated between two points that have
+        errors; without one on each side there is a ``ValueError``. The 95 % interval allows for
+        chance and for the curve's bend, so it is wide where the points lie far apart.
         """
         check_fer(fer)
-        telling = (self.frame_errors > 0) | (self.fer_high <= fer)
-        best = np.where(self.frame_errors > 0, self.fer, self.fer_high)
-        snr_db = _crossing(self.snr_db[telling], best[telling], fer)
-        if math.isinf(snr_db):
-            side = "below" if snr_db > 0 else "above"
-            raise ValueError(
-                f"the curve needs points on both sides of FER {fer:g}, and has none {side} it. "
-                "Simulate more points or more frames."
-            )
-        low = _crossing(self.snr_db, self.fer_low, fer)
-        high = _crossing(self.snr_db[telling], self.fer_high[telling], fer)
-        return SnrEstimate(snr_db, min(low, snr_db), high)
+        bits = self.link["source_bits"]
+        return estimate_crossing(self.snr_db, self.frame_errors, self.frames, fer, bits)
 
     def gap_breakdown(self, fer: float) -> dict[str, float]:
-        """Where the gap to capacity at ``fer`` comes from, in dB.
+        """Split the gap to capacity at ``fer`` into its causes, in dB.
 
         ``total`` is the sum of ``constellation`` (its limit at the net rate, less capacity),
         ``matcher`` (the cost of its rate loss), ``finite_length`` (the normal approximation,
@@ -138,6 +129,8 @@ class Curve:
         On a channel other than AWGN there is also ``channel``: how much further it moves the
         constellation's limit. The later parts are then those on this channel, and under block
         fading ``outage`` takes the place of ``finite_length``.
+
+        ``total`` and ``code`` are as uncertain as :meth:`snr_at` says.
         """
         if "matcher_snr_db" not in self.limits:
             raise ValueError("this curve has no limits: it is uncoded, or they were not found.")
@@ -148,13 +141,15 @@ class Curve:
             parts["channel"] = limit - on_awgn
         parts["matcher"] = self.limits["matcher_snr_db"] - limit
         if table := self.least_fer:
-            reached = _crossing(np.array(table["snr_db"]), np.array(table["fer"]), fer)
+            reached = crossing(np.array(table["snr_db"]), np.array(table["fer"]), fer)
             if math.isinf(reached):
                 raise ValueError(f"the {table['kind']} is not known at FER {fer:g}.")
             parts["outage" if table["kind"] == "outage" else "finite_length"] = reached - limit
         else:
             rate, length = self.link["net_rate"], self.link["dimensions"]
             parts["finite_length"] = normal_approximation_snr_db(rate, length, fer) - capacity
+        if unknown := [name for name, part in parts.items() if not math.isfinite(part)]:
+            raise ValueError(f"the {unknown[0].replace('_', ' ')}'s part of the gap is not known.")
         return {**parts, "code": total - sum(parts.values()), "total": total}
 
 
@@ -163,7 +158,6 @@ _OPTIONAL_COLUMNS = ("outage", "point_error_rate")
 # The CSV starts each row with the link's label and these parts of its description.
 LINK_COLUMNS = ("scheme", "q", "n", "net_rate")
 RESERVED_NAMES = {*COLUMNS, *_OPTIONAL_COLUMNS, *LINK_COLUMNS, *STANDARD_TOTALS, "label"}
-_DERIVED = ("k", "source_bits", "dimensions", "net_rate", "capacity_snr_db", "limit_snr_db")
 
 
 def columns_of(curves: Sequence[Curve]) -> list[str]:
@@ -172,28 +166,16 @@ def columns_of(curves: Sequence[Curve]) -> list[str]:
     return [*COLUMNS, *optional, *dict.fromkeys(name for c in curves for name in c.counts)]
 
 
-def limits_are_the_channels(link: Mapping[str, Any], limits: Mapping[str, Any]) -> bool:
-    """Version 0.1.0 stored AWGN's limits for a user's channel."""
-    return link.get("channel", "awgn") == "awgn" or "awgn_snr_db" in limits
-
-
-def _crossing(snr_db: np.ndarray, rates: np.ndarray, target: float) -> float:
-    above = np.flatnonzero(rates > target)
-    if not above.size:
-        return float(snr_db[0]) if rates.size and rates[0] == target else -math.inf
-    last = above[-1]
-    if last + 1 == len(rates):
-        return math.inf
-    if rates[last + 1] == 0:
-        return float(snr_db[last])
-    share = math.log(rates[last] / target) / math.log(rates[last] / rates[last + 1])
-    return float(snr_db[last] + share * (snr_db[last + 1] - snr_db[last]))
+def _has_bursts(link: Mapping[str, Any]) -> bool:
+    """Tell whether errors can come in bursts, through a decoder, a matcher or the channel."""
+    may_have_memory = link.get("channel", "awgn") != "awgn"
+    return bool(link.get("edges")) or link.get("matcher") != "uniform" or may_have_memory
 
 
 def build_curve(
     link: Mapping[str, Any], limits: Mapping[str, Any], points: Iterable[Point]
 ) -> Curve:
-    """Points of one SNR have different seeds, and are added up."""
+    """Make a curve of points. Those of one SNR have different seeds, and are added up."""
     counted = sorted((p for p in points if p.tally.frames), key=lambda p: (p.snr_db, p.seed))
     groups = [list(group) for _, group in itertools.groupby(counted, lambda p: p.snr_db)]
     totals = [functools.reduce(Tally.plus, (p.tally for p in group)).totals() for group in groups]
@@ -202,7 +184,9 @@ def build_curve(
     further = dict.fromkeys(name for point in counted for name, _ in point.tally.further)
     counts = {name: np.array([each.get(name, np.nan) for each in totals]) for name in further}
     fer_low, fer_high = fer_interval(errors, frames)
-    ber_low, ber_high = ber_interval(bits, sums["squared_bit_errors"], frames, link["source_bits"])
+    ber_low, ber_high = ber_interval(
+        bits, sums["squared_bit_errors"], errors, frames, link["source_bits"], _has_bursts(link)
+    )
 
     def along(axis: str) -> np.ndarray:
         origin = axis_origin_db(link, axis)
@@ -230,7 +214,7 @@ def build_curve(
         ber=bits / (frames * link["source_bits"]),
         ber_low=ber_low,
         ber_high=ber_high,
-        ser=sums["symbol_errors"] / (frames * link["k"]),
+        ser=sums["symbol_errors"] / (frames * message_symbols(link)),
         undetected_errors=sums["undetected_errors"].astype(np.int64),
         ml_errors=counts.get("ml_errors"),
         counts=counts,
@@ -241,16 +225,5 @@ def build_curve(
 
 
 def distinct_labels(curves: Sequence[Curve]) -> list[str]:
-    """Each link's label, with the settings in which it differs from links of the same label."""
-    labels = []
-    for curve in curves:
-        alike = [other for other in curves if other.link["label"] == curve.link["label"]]
-        notes = [
-            f"{name.replace('_', ' ')} {format(value, '.4g' if isinstance(value, float) else '')}"
-            for name, value in curve.link.items()
-            if name not in _DERIVED and any(other.link.get(name) != value for other in alike)
-        ]
-        if len(alike) > 1 and not notes:
-            notes = [f"link {alike.index(curve) + 1}"]
-        labels.append(", ".join([curve.link["label"], *notes]))
-    return labels
+    """Give each curve's label, with the settings in which it differs from its namesakes."""
+    return labels_of([curve.link for curve in curves])

@@ -23,6 +23,7 @@ from pasjax.simulation.origin import Origin
 from pasjax.simulation.releases import for_older_readers, upgraded_line
 from pasjax.simulation.tally import MAX_LISTED_FAILURES, STANDARD_TOTALS, Point, Tally
 from pasjax.storage.cache import digest
+from pasjax.storage.locks import locked
 
 LINE_VERSION = 2
 # Names need to differ only among the runs of one point, or the origins of one link.
@@ -191,12 +192,10 @@ class CountLog:
         return append
 
     def _write(self, record: dict[str, Any]) -> None:
-        from filelock import FileLock
-
         line = json.dumps(record, separators=(",", ":")).encode() + b"\n"
         try:
             # Appending is not atomic on network file systems, hence the lock.
-            with FileLock(self._path.with_name(".lock")), self._path.open("a+b") as log:
+            with locked(self._path.with_name(".lock")), self._path.open("a+b") as log:
                 if log.seek(0, os.SEEK_END):
                     log.seek(-1, os.SEEK_END)
                     line = line if log.read(1) == b"\n" else b"\n" + line

@@ -10,7 +10,6 @@ import json
 import os
 import platform
 import shutil
-import uuid
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
@@ -24,7 +23,14 @@ from pasjax.simulation.log import CountLog
 from pasjax.simulation.origin import Origin, describe_mix
 from pasjax.simulation.tally import Point
 from pasjax.storage.cache import digest
-from pasjax.storage.files import PathLike, read_text, write_atomically
+from pasjax.storage.files import (
+    PathLike,
+    check_room,
+    nearest_existing,
+    read_text,
+    replacing,
+    write_atomically,
+)
 
 if TYPE_CHECKING:
     from pasjax.links.base import Simulable
@@ -71,17 +77,15 @@ class LinkStore:
     @classmethod
     def _create(cls, folder: Path, header: str, save_link: Callable[[Path], Any]) -> "LinkStore":
         """The header comes last, so a folder that has one is complete."""
+        check_room(folder, 2**12)
         if not (folder / "link.json").exists():
-            scratch = folder / f".link.{uuid.uuid4().hex}.tmp"
             try:
-                scratch.mkdir(parents=True)
-                save_link(scratch)
-                scratch.rename(folder / "link")
+                with replacing(folder / "link") as scratch:
+                    scratch.mkdir()
+                    save_link(scratch)
             except OSError:
                 if not (folder / "link").is_dir():  # otherwise another process was first
                     raise
-            finally:
-                shutil.rmtree(scratch, ignore_errors=True)
             write_atomically(folder / "link.json", header)
         return cls(folder)
 
@@ -146,7 +150,7 @@ def check_folder(out: PathLike) -> Path:
     if not isinstance(out, str | os.PathLike) or not os.fspath(out):
         raise ValueError(f"out must be the path of a folder; got {out!r}.")
     folder = Path(out)
-    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    existing = nearest_existing(folder)
     if not existing.is_dir():
         raise ValueError(f"out must be a folder, but {existing} is a file.")
     if not os.access(existing, os.W_OK):

@@ -7,15 +7,19 @@ import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import TYPE_CHECKING
+
+from numpy.typing import ArrayLike
 
 from pasjax.identity.source import Indescribable
 from pasjax.links.base import Simulable
 from pasjax.simulation.collect import collect
-from pasjax.simulation.curve import Curve, build_curve, limits_are_the_channels
+from pasjax.simulation.curve import Curve, build_curve
 from pasjax.simulation.earlier import earlier_store
+from pasjax.simulation.intervals import is_shown_under
 from pasjax.simulation.memory import first_look_frames
 from pasjax.simulation.origin import Origin, describe_mix
+from pasjax.simulation.releases import limits_are_the_channels
 from pasjax.simulation.runner import Executor, LocalExecutor
 from pasjax.simulation.settings import (
     DEFAULT_MIN_ERRORS,
@@ -34,8 +38,10 @@ from pasjax.simulation.tally import Point
 from pasjax.simulation.waterfall import waterfall_points
 from pasjax.storage.files import PathLike
 from pasjax.support.activity import doing
+from pasjax.support.progress import Progress, Report, check_progress
 
-Progress = Callable[[dict[str, Any]], None]
+if TYPE_CHECKING:
+    from distributed import Client
 
 # With neither points nor stop rules, the sweep takes this long at most.
 _FIRST_LOOK_SECONDS = 25.0
@@ -44,7 +50,7 @@ _FEW_ERRORS = 10
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C during a simulation; ``curve`` holds what was counted."""
+    """Ctrl-C during a simulation raises this, and ``curve`` holds what was counted."""
 
     def __init__(self, curve: Curve) -> None:
         super().__init__()
@@ -53,7 +59,7 @@ class Interrupted(KeyboardInterrupt):
 
 class _Sweep:
     def __init__(
-        self, link: Simulable, seed: int, store: LinkStore | None, resume: bool, progress: Any
+        self, link: Simulable, seed: int, store: LinkStore | None, resume: bool, progress: Progress
     ) -> None:
         self._link, self._about, self._seed = link, link.describe(), seed
         self._store, self._resume = store, resume
@@ -76,7 +82,9 @@ class _Sweep:
         self._points[point.snr_db] = point
         if self._progress:
             unlisted = dataclasses.replace(point, failed=())
-            self._progress(build_curve(self._about, self._limits, [unlisted]).rows()[0])
+            [row] = build_curve(self._about, self._limits, [unlisted]).rows()
+            line = f"{row['snr_db']:.3f} dB: {row['frame_errors']} errors in {row['frames']} frames"
+            self._progress(Report(line, row))
 
     def _record(self, earlier: Point, append: Callable[[Point], None] | None, point: Point) -> None:
         if append:
@@ -140,7 +148,11 @@ class _Sweep:
 
 @contextlib.contextmanager
 def _open_executor(
-    link: Simulable, batch: int | None, most_frames: int | None, workers: int | None, client: Any
+    link: Simulable,
+    batch: int | None,
+    most_frames: int | None,
+    workers: int | None,
+    client: "Client | str | None",
 ) -> Iterator[Executor]:
     if workers is None and client is None:
         with contextlib.closing(LocalExecutor(link, batch, most_frames)) as local:
@@ -158,9 +170,9 @@ def _open_executor(
 def simulate(
     link: Simulable,
     *,
-    snr_db: Any = None,
-    ebn0_db: Any = None,
-    gap_db: Any = None,
+    snr_db: ArrayLike | None = None,
+    ebn0_db: ArrayLike | None = None,
+    gap_db: ArrayLike | None = None,
     min_errors: int | None = None,
     max_frames: int | None = None,
     max_seconds: float | None = None,
@@ -169,8 +181,8 @@ def simulate(
     out: PathLike | None = None,
     resume: bool = True,
     workers: int | None = None,
-    client: Any = None,
-    progress: bool | Progress = False,
+    client: "Client | str | None" = None,
+    progress: Progress = False,
     target_fer: float | None = None,
 ) -> Curve:
     """Measure a link's error rates on all local devices, or on a Dask cluster.
@@ -193,7 +205,8 @@ def simulate(
         client: a ``distributed.Client``, or the address of a Dask scheduler.
         progress: True for a live table on standard error, or a function that gets the running
             point as a row of :meth:`Curve.rows`, whose ``stopped_by`` is empty until it ends.
-        target_fer: take the points in rising order, and end after the first whose FER is under it.
+        target_fer: take the points in rising order, and end after the first whose whole 95 %
+            interval lies under it.
 
     >>> import pasjax
     >>> link = pasjax.cqam_link(p=3, n=120)
@@ -203,8 +216,7 @@ def simulate(
     """
     if not all(hasattr(link, name) for name in ("describe", "fingerprint", "limits")):
         raise ValueError(f"link must be a link, as from cqam_link; got a {type(link).__name__}.")
-    if not isinstance(progress, bool | None) and not callable(progress):
-        raise ValueError(f"progress must be True, False or a function; got {progress!r}.")
+    check_progress(progress)
     points = check_points(snr_db=snr_db, ebn0_db=ebn0_db, gap_db=gap_db)
     budget, seed = Budget(min_errors, max_frames, max_seconds), check_seed(seed)
     check_resources(batch, workers, client)
@@ -237,7 +249,8 @@ def simulate(
                 ordered = sorted(snrs) if target_fer else snrs
                 done = (sweep.run_point(executor, snr, budget) for snr in ordered)
             for point in done:
-                if target_fer and point.tally.frame_errors < target_fer * point.tally.frames:
+                tally = point.tally
+                if target_fer and is_shown_under(target_fer, tally.frame_errors, tally.frames):
                     break
     except KeyboardInterrupt:
         raise Interrupted(sweep.curve()) from None

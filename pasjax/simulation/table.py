@@ -52,8 +52,9 @@ def format_row(row: Mapping[str, Any]) -> str:
     ).rstrip()
 
 
-def format_curve(curve: Curve) -> str:
-    return "\n".join([format_link(curve.link), _header(curve.link), *map(format_row, curve.rows())])
+def format_curve(curve: Curve, label: str | None = None) -> str:
+    heading = format_link(curve.link | {"label": label or curve.link["label"]})
+    return "\n".join([heading, _header(curve.link), *map(format_row, curve.rows())])
 
 
 class LiveTable:
