@@ -8,10 +8,10 @@ import numpy as np
 from pasjax.algebra.field import Field, is_field_size
 from pasjax.codes.code import Code
 from pasjax.codes.files import alist, matrix_market, tables
+from pasjax.codes.files.decorations import without_header, without_numbering
 from pasjax.codes.files.formats import FORMATS, Layout, Options
 from pasjax.codes.files.matrix import Matrix
 from pasjax.codes.files.number_lines import LineError, Lines
-from pasjax.codes.files.tables import without_header, without_numbering
 
 _ASK_LIFTING = "give the size of its circulants with --lifting Z (lifting= in Python)."
 
