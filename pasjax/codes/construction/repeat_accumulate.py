@@ -179,6 +179,19 @@ def build_code(
     >>> code.k, code.girth
     (150, 6)
     """
+    return cached_code(q, n, code_rate, degrees, seed, outer_checks=outer_checks)
+
+
+def cached_code(
+    q: int,
+    n: int,
+    code_rate: float,
+    degrees: Degrees | None = None,
+    seed: int = 0,
+    *,
+    outer_checks: int = 0,
+) -> Code:
+    """Do as :func:`build_code` does, but give no warning where the degrees have to change."""
     field, k = Field(q), information_length(n, code_rate)
     q, n, seed = field.q, int(n), check_integer("seed", seed, 0, 2**32 - 1)
     outer_checks = check_integer("outer_checks", outer_checks, 0, min(k, n - k) // 4)
