@@ -1,6 +1,6 @@
 """The table of channels, and reading a name such as ``rician:k_db=6:block=100``."""
 
-from typing import Any
+from collections.abc import Callable
 
 from pasjax.channels.awgn import Awgn
 from pasjax.channels.channel import Channel
@@ -12,9 +12,10 @@ from pasjax.support.parts import part_from_text
 CHANNELS: dict[str, type[Channel]] = {
     kind.name: kind for kind in (Awgn, Rayleigh, Rician, PhaseNoise)
 }
+ChannelLike = Channel | str | Callable[..., object] | None
 
 
-def as_channel(channel: Any) -> Channel:
+def as_channel(channel: ChannelLike) -> Channel:
     """From a channel, its name, a plain function, or None for AWGN."""
     if isinstance(channel, Channel):
         return channel

@@ -8,7 +8,8 @@ import numpy as np
 from pasjax.channels.channel import Channel, as_samples, likelihood_table, observe
 from pasjax.channels.choose import as_channel
 from pasjax.channels.mismatched import Mismatched
-from pasjax.modulation.constellation import Constellation, flat_constellation
+from pasjax.modulation.choose import as_constellation
+from pasjax.modulation.constellation import Constellation, check_planar
 from pasjax.modulation.mapping import CERTAIN
 from pasjax.support.checks import MAX_LENGTH, check_integer
 
@@ -50,9 +51,8 @@ def check_channel(channel: Any, points: Any = None, samples: int = 512) -> None:
     >>> check_channel("rician:k_db=3")
     """
     model: Channel = as_channel(channel)
-    points, _ = flat_constellation(
-        Constellation.named("qam16").points if points is None else points, None
-    )
+    given: Constellation = as_constellation("qam16" if points is None else points)
+    points = check_planar(given, "a channel").listed().points
     points = as_samples(points / np.sqrt(np.mean(abs(points) ** 2)))
     shape = _FRAMES, check_integer("samples", samples, 1, MAX_LENGTH // len(points) * 2)
     sent = np.random.default_rng(0).integers(len(points), size=shape)

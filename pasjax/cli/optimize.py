@@ -96,6 +96,10 @@ def optimize(
     start: Annotated[
         Path | None, Option(help="A file to begin from, for --free nu or shells, or points.")
     ] = None,
+    labels: Annotated[
+        Text,
+        flag("FILE", "Of --start: rows, if line i is the point of label i; or a file."),
+    ] = None,
     starts: Annotated[int | None, Option(help="Where points move.  [default: 4, or 1]")] = None,
     seed: Annotated[int, Option(help="Seed of the random starts and samples.")] = 0,
     steps: Annotated[int, Option(help="The most steps from each start.")] = 1000,
@@ -113,16 +117,19 @@ def optimize(
     """
     family = check_choice("family", family, ("cqam", "qam", "ask", "points"))
     of_cqam: dict[str, Any] = {"nu": nu, "rho_max": rho_max, "beta": beta, "n": n, "code": code}
-    _refuse(family, {"order": order} if family == "cqam" else {"p": p, **of_cqam})
+    _refuse(family, {"order": order, "labels": labels} if family == "cqam" else {"p": p, **of_cqam})
+    if labels is not None and start is None:
+        raise ValueError("--labels belongs to the file of --start, and there is none.")
     if p is not None:
         check_odd_prime(p)
     figure, target = _checked_figure(out, figure), _name_or_weight(metric)
 
+    from pasjax.cli.outputs import save_or_rescue
     from pasjax.design.optimize import optimize_constellation, optimize_cqam
     from pasjax.modulation.as_cqam import as_cqam
     from pasjax.modulation.constellation_file import read_constellation, write_constellation
 
-    first = read_constellation(start) if start else None
+    first = read_constellation(start, labels) if start else None
     with progress_bar(steps) as progress:
         shared: dict[str, Any] = {
             "snr_db": snr,
@@ -147,7 +154,8 @@ def optimize(
     if out is None:
         print("Add --out FILE to keep the constellation.", file=sys.stderr)
     else:
-        write_constellation(result.constellation, out, {"metric": target} | summary(result))
+        notes = {"metric": target} | summary(result)
+        save_or_rescue(lambda path: write_constellation(result.constellation, path, notes), out)
         print(f"Saved {out}. {next_step(result, out, {'n': n, 'code': code})}", file=sys.stderr)
     if figure is not None:
         from pasjax.cli.outputs import write_figure

@@ -8,26 +8,27 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from pasjax.support.progress import Report
+
 if TYPE_CHECKING:
     from pasjax.optimization.result import OptimizedConstellation
 
 
 @contextlib.contextmanager
-def progress_bar(steps: int) -> Iterator[Callable[[int, float], None]]:
-    """A bar of the steps allowed, on a terminal; elsewhere, a line now and then."""
+def progress_bar(steps: int) -> Iterator[Callable[[Report], None]]:
+    """Show a bar of the steps allowed, on a terminal; elsewhere, a line now and then."""
     from rich import progress
     from rich.console import Console
 
-    console, done = Console(stderr=True), dict[int, int]()
+    console = Console(stderr=True)
     columns = progress.BarColumn(), progress.TimeElapsedColumn(), "{task.description}"
     with progress.Progress(
         *columns, console=console, transient=True, disable=not console.is_terminal
     ) as bar:
         task = bar.add_task("compiling", total=None)
 
-        def show(start: int, loss_db: float) -> None:
-            done[start] = step = done.get(start, -1) + 1
-            line = f"start {start + 1}, step {step}: loss {loss_db:.4f} dB"
+        def show(report: Report) -> None:
+            step, line = report["step"], str(report)
             bar.update(task, completed=step, total=steps, description=line)
             if not console.is_terminal and step % (25 if step < 100 else 100) == 0:
                 print(line, file=sys.stderr)
@@ -36,13 +37,13 @@ def progress_bar(steps: int) -> Iterator[Callable[[int, float], None]]:
 
 
 def summary(result: "OptimizedConstellation") -> dict[str, Any]:
-    from pasjax.optimization.families.family import kurtosis, papr_db
+    from pasjax.optimization.families.family import kurtosis
 
     constellation, names = result.constellation, ("rate", "snr_db", "gap_db", "code_rate")
     intervals = {"rate": result.rate_interval, "snr_db": result.snr_interval_db}
     return {
         **({"p": constellation.p} if hasattr(constellation, "p") else {}),
-        "order": constellation.points.size,
+        "order": constellation.size,
         "channel": result.channel,
         **{name: getattr(result, name) for name in (*names, "converged", "message")},
         **{
@@ -51,7 +52,7 @@ def summary(result: "OptimizedConstellation") -> dict[str, Any]:
             for end, value in zip(("low", "high"), ends or (), strict=False)
         },
         **result.stretch,
-        "papr_db": papr_db(constellation),
+        "papr_db": float(constellation.papr_db),
         "kurtosis": float(kurtosis(constellation)),
         "steps": len(result.history),
         "start_gaps_db": result.start_gaps_db.tolist(),

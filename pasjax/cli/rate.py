@@ -40,6 +40,9 @@ def rate(
     constellation: Annotated[
         list[str], flag("NAME", "A file, or such as qam16, psk8 or ask4. Repeat it for several.")
     ],
+    labels: Annotated[
+        Text, flag("FILE", "rows, if line i is the point of label i; or a file of labels.")
+    ] = None,
     metric: Annotated[str, flag("NAME", "joint (default), bitwise or symbolwise.")] = "joint",
     snr: Annotated[str, flag("DB", "As 10,15 or start:stop:step. Default 0:30:2.")] = "0:30:2",
     seed: Annotated[str, flag("INT", "Of the estimate on channels other than AWGN.")] = "0",
@@ -56,7 +59,7 @@ def rate(
     from pasjax.channels.choose import as_channel
     from pasjax.cli.outputs import check_figure, default_folder, print_json, write_figure
     from pasjax.cli.values import parse_list, parse_points
-    from pasjax.schemes.choose import read_any_constellation
+    from pasjax.modulation.choose import as_constellation
     from pasjax.simulation.settings import check_points
     from pasjax.support.values import parse_integer, parse_word
     from pasjax.theory.rates import achievable_rate
@@ -66,7 +69,9 @@ def rate(
     if out is not None:
         check_figure("--out", Path(out))
     channels = [as_channel(c) for c in parse_list("channel", link["channel"] or "awgn", parse_word)]
-    sets = {name: read_any_constellation(name) for name in constellation}
+    # Beside a file, a name such as psk8 is there for comparison, and keeps its Gray labels.
+    relabelled = [name for name in constellation if Path(name).exists()] or constellation
+    sets = {n: as_constellation(n, labels if n in relabelled else None) for n in constellation}
     cases = list(itertools.product(sets, parse_list("metric", metric, parse_word), channels))
     if len(cases) > _MOST_CURVES:
         raise ValueError(f"a plot may have at most {_MOST_CURVES} curves; got {len(cases)}.")

@@ -25,16 +25,15 @@ from pasjax.design.shell_entropy import best_share
 from pasjax.design.slow_frames import Messages, SlowFrames
 from pasjax.links.build import build_link
 from pasjax.links.link import Link
+from pasjax.modulation.constellation import Constellation
 from pasjax.modulation.cqam import Cqam
 from pasjax.optimization.constraints import implied_code_rate
 from pasjax.optimization.cqam_problem import cqam_problem
 from pasjax.optimization.families.cqam import CqamAtEntropy, CqamFamily, tilted_to_entropy
 from pasjax.optimization.families.family import (
     STATIC,
-    AnyConstellation,
     ByIdentity,
     Family,
-    at_unit_power,
 )
 from pasjax.optimization.loss import Loss
 from pasjax.optimization.objectives.anchored import Anchored, jitted_rate
@@ -45,6 +44,7 @@ from pasjax.optimization.solve import check_descent, figures, solve
 from pasjax.shaping.distributions import entropy
 from pasjax.support.arrays import Array
 from pasjax.support.checks import MAX_LENGTH, check_integer
+from pasjax.support.progress import Progress
 from pasjax.theory.capacity import capacity_snr_db
 from pasjax.theory.information import cqam_rate
 from pasjax.theory.posteriors import log_likelihoods, log_prior
@@ -71,7 +71,7 @@ class DecoderThreshold(Anchored):
     def redrawn(self, seed: int) -> "DecoderThreshold":
         return dataclasses.replace(self, seed=np.uint32(seed))
 
-    def rate(self, constellation: AnyConstellation, orbits: Any, snr_db: Array) -> jax.Array:
+    def rate(self, constellation: Constellation, orbits: Any, snr_db: Array) -> jax.Array:
         """Less the logarithm of the entropy to remove, on average over the frames."""
         assert self.messages is not None
         section, variance = section_of(constellation), 10 ** (-jnp.asarray(snr_db, "f4") / 10)
@@ -100,7 +100,7 @@ class DecoderThreshold(Anchored):
         by_frame = (weights * found).sum(axis=1) / weights.sum(axis=1)
         return -jnp.log(jnp.maximum(by_frame, 1e-6)).mean()
 
-    def operating_point(self, constellation: AnyConstellation, orbits: Any) -> tuple[Array, Array]:
+    def operating_point(self, constellation: Constellation, orbits: Any) -> tuple[Array, Array]:
         rate = self.rate(constellation, orbits, self.anchor_db)
         return self.target, self.anchor_db + (jax.lax.stop_gradient(rate) - rate) / self.slope
 
@@ -127,7 +127,7 @@ def _with_best_labels(shells: Cqam, snr_db: float) -> Cqam:
     p = shells.p
 
     def symbolwise(candidate: Cqam) -> float:
-        return float(cqam_rate(candidate, snr_db, "symbolwise", order=8))
+        return float(cqam_rate(candidate, snr_db, "symbolwise", nodes=8))
 
     for outer in range(1, p):  # turning all shells from one outward keeps the others' neighbours
         turns = (2 * np.pi / p * k * (np.arange(p) >= outer) for k in (0, -1, 1))
@@ -171,7 +171,7 @@ def tune_for_decoder(
     optimizer: Any,
     steps: int,
     tolerance: float,
-    progress: Callable[[int, float], None] | None,
+    progress: Progress,
 ) -> OptimizedConstellation:
     """``problem`` is for ``cqam_problem``. ``starts`` are those of the joint optimum."""
     if problem["snr_db"] is not None or problem["free"] == "nu":
@@ -221,4 +221,4 @@ def tune_for_decoder(
     shells = best_share(
         found.constellation, link_over, lambda c: not limits.broken(c, rate), float(snr_db), seed
     )
-    return dataclasses.replace(found, **figures(objective, at_unit_power(shells), seed=1))
+    return dataclasses.replace(found, **figures(objective, shells.at_unit_power(), seed=1))

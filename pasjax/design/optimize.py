@@ -3,15 +3,23 @@
 from collections.abc import Callable
 from typing import Any
 
+from pasjax.channels.choose import ChannelLike
+from pasjax.codes.code import Code
 from pasjax.design.decoder_threshold import tune_for_decoder
+from pasjax.modulation.constellation import Constellation
 from pasjax.modulation.cqam import Cqam
 from pasjax.optimization.constraints import CodeRate
 from pasjax.optimization.cqam_problem import cqam_problem
 from pasjax.optimization.points_problem import points_problem
 from pasjax.optimization.result import OptimizedConstellation, OptimizedCqam
 from pasjax.optimization.solve import solve
+from pasjax.storage.files import PathLike
+from pasjax.support.arrays import Array
+from pasjax.support.progress import Progress
+from pasjax.support.spellings import formerly
 
 
+@formerly("order", "nodes")
 def optimize_cqam(
     p: int,
     rate: float | None = None,
@@ -25,18 +33,18 @@ def optimize_cqam(
     rho_max: float | None = None,
     beta: float | None = None,
     start: Cqam | None = None,
-    order: int | None = None,
+    nodes: int | None = None,
     starts: int | None = None,
     seed: int = 0,
     optimizer: Any = None,
     steps: int = 1000,
     tolerance: float = 2e-5,
-    progress: Callable[[int, float], None] | None = None,
-    channel: Any = None,
+    progress: Progress = None,
+    channel: ChannelLike = None,
     max_kurtosis: float | None = None,
-    penalty: Callable[[Any], Any] | None = None,
+    penalty: Callable[[Constellation], Array] | None = None,
     n: int | None = None,
-    code: Any = None,
+    code: Code | PathLike | None = None,
 ) -> OptimizedCqam:
     """Find the p²-CQAM that needs the least SNR, by gradient descent.
 
@@ -55,13 +63,16 @@ def optimize_cqam(
         max_papr_db: a limit on the outermost shell's power over the mean power.
         nu, rho_max, beta: hold these fixed.
         start: a constellation to begin from, with ``free`` "nu" or "shells".
-        order: the loss's nodes in each real dimension, on AWGN; 12 to 24 by default.
+        nodes: of the loss's quadrature in each real dimension, on AWGN; 12 to 24 by default.
+            ``order`` is an older spelling.
         starts: for free shells, how many starts to try (4); all but the first have random phases.
         seed: of those phases, and of samples.
         optimizer: any optax optimiser; L-BFGS by default, or Adam on samples.
         steps: the most steps from each start.
         tolerance: stop when ten steps gain less than this, in dB.
-        progress: called at each step with the number of the start, from 0, and the loss in dB.
+        progress: True to show each step on standard error, or a function that gets it as a dict
+            of ``start`` and ``step``, both from 0, and ``loss_db``, which prints as a line of text.
+            A function that can take two arguments gets ``start`` and ``loss_db``.
         channel: a :class:`Channel`, its name or a plain function; AWGN by default. One of your
             own must be differentiable, and is sampled in frames of 1024 points.
         max_kurtosis: a limit on E |x|⁴ / (E |x|²)², which is 2 for a complex Gaussian.
@@ -82,7 +93,7 @@ def optimize_cqam(
         "rho_max": rho_max,
         "beta": beta,
         "start": start,
-        "order": order,
+        "nodes": nodes,
         "penalty": penalty,
         "channel": channel,
     }
@@ -102,12 +113,12 @@ def optimize_constellation(
     *,
     order: int | None = None,
     parameters: Any = None,
-    start: Any = None,
+    start: Constellation | PathLike | Array = None,
     free: str | None = None,
     snr_db: float | None = None,
     metric: str | float = "joint",
-    channel: Any = None,
-    penalty: Callable[[Any], Any] | None = None,
+    channel: ChannelLike = None,
+    penalty: Callable[[Constellation], Array] | None = None,
     code_rate: CodeRate = None,
     max_papr_db: float | None = None,
     max_kurtosis: float | None = None,
@@ -116,7 +127,7 @@ def optimize_constellation(
     optimizer: Any = None,
     steps: int = 1000,
     tolerance: float = 1e-4,
-    progress: Callable[[int, float], None] | None = None,
+    progress: Progress = None,
 ) -> OptimizedConstellation:
     """Find the member of a family that needs the least SNR, by gradient descent.
 
@@ -125,11 +136,11 @@ def optimize_constellation(
     Args:
         family: "qam" or "ask" for their probabilities; "points" for every point and probability;
             or a differentiable function of ``parameters`` that returns points, (points, pmf),
-            a :class:`Constellation` or a :class:`Cqam`.
+            or a :class:`Constellation`.
         rate: in bit per real dimension; by default 2/3 of the most that the points carry.
         order: the number of points, up to 1024; 64 by default.
         parameters: a pytree of real or complex numbers, at which the function starts.
-        start: for "points", a constellation to begin from.
+        start: for "points", a constellation or a file to begin from.
         free: "all", "probabilities", or "places" for geometric shaping alone.
         metric: "joint", "bitwise", or the latter's weight in a blend. With bit metrics the
             built-in families stay symmetric and have labels, so that a link can send them.

@@ -13,7 +13,7 @@ _LEAST_TOLERANCE, _MOST_TOLERANCE = 2e-3, 5e-2
 _PMF_TOLERANCE = 0.01
 
 
-def as_cqam(constellation: Constellation | Cqam) -> Cqam:
+def as_cqam(constellation: Constellation) -> Cqam:
     """The CQAM of p² points, in any order, that lie on p rings of p equally likely points.
 
     The points may be rounded as in print. If they are listed ring by ring and anticlockwise, they
@@ -30,19 +30,21 @@ def as_cqam(constellation: Constellation | Cqam) -> Cqam:
     if not isinstance(constellation, Constellation):
         raise ValueError(f"expected a Constellation or a Cqam; got {type(constellation).__name__}.")
     try:
-        return _cqam(np.asarray(constellation.points), np.asarray(constellation.pmf))
+        return _cqam(constellation)
     except ValueError as error:
         raise ValueError(f"the points are not a CQAM: {error}") from None
 
 
-def _cqam(points: np.ndarray, pmf: np.ndarray) -> Cqam:
-    p = math.isqrt(points.size)
-    if p * p != points.size or p == 2 or not is_prime(p):
+def _cqam(listed: Constellation) -> Cqam:
+    points, pmf, p = np.asarray(listed.points), np.asarray(listed.pmf), math.isqrt(listed.size)
+    if p * p != listed.size or p == 2 or not is_prime(p):
         raise ValueError(
-            f"that has p² points, for an odd prime p up to {MAX_PRIME}; got {points.size}."
+            f"that has p² points, for an odd prime p up to {MAX_PRIME}; got {listed.size}."
         )
-    if not np.iscomplexobj(points):
-        raise ValueError("they are real.")
+    if (dimensions := listed.dimensions) != 2:
+        raise ValueError(
+            f"they have {dimensions} dimensions." if dimensions > 2 else "they are real."
+        )
     turns, tolerance = np.exp(2j * np.pi * np.arange(p) / p), _tolerance(points)
     rings = np.arange(p * p).reshape(p, p)
     is_ordered = _fit(points[rings], turns)[1].max() <= tolerance

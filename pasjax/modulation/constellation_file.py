@@ -1,5 +1,6 @@
 """Constellation files: JSON for a CQAM or a list of points, and other people's lists."""
 
+import contextlib
 import difflib
 import json
 import math
@@ -12,32 +13,21 @@ import numpy as np
 
 from pasjax.modulation.constellation import Constellation
 from pasjax.modulation.cqam import Cqam
+from pasjax.modulation.label_sources import MAX_BYTES, Labels, labelled
 from pasjax.modulation.point_arrays import read_point_arrays
-from pasjax.modulation.point_columns import check_count, label_bits, role_of
-from pasjax.modulation.point_text import parse_number, read_point_text
+from pasjax.modulation.point_columns import check_count, labels_from_json, may_name_labels, role_of
+from pasjax.modulation.point_text import JSON_STRING, parse_number, plain_json, read_point_text
 from pasjax.storage.array_files import file_kind, parse_arrays
 from pasjax.storage.compression import read_unpacked
 from pasjax.storage.files import PathLike, decode_text, is_binary, write_atomically
 from pasjax.support.checks import check_choice, check_number, check_odd_prime
 
 VERSION = 1
-MAX_BYTES = 1_000_000
 _LISTS = ("radii", "phases", "shell_pmf")
 _FULL_TURN = 6.3  # 2π, however it is rounded
 
-# Strings are matched first, so that nothing inside one is taken for a comment or a comma.
-_STRING = r'("(?:[^"\\\n]|\\.)*+"?)'
-_COMMENT = re.compile(_STRING + r"|(?:#|//)[^\n]*|/\*[\s\S]*?(?:\*/|\Z)|\u00a0")
 _NUMBER = re.compile(r" *[+-]?(\d++\.?\d*+|\.\d++)([eE][+-]?\d++)? *")
-_KEY = re.compile(_STRING + r"(\s*+:)?")
-_TRAILING_COMMA = re.compile(_STRING + r"|,(?=\s*+[\]}])")
-
-
-def _plain_json(text: str) -> str:
-    """Blank out comments and trailing commas, keeping every line and column where it is."""
-    for pattern in (_COMMENT, _TRAILING_COMMA):
-        text = pattern.sub(lambda found: found[1] or re.sub(r"[^\n]", " ", found[0]), text)
-    return text
+_KEY = re.compile(JSON_STRING + r"(\s*+:)?")
 
 
 def _spelled(key: str) -> str:
@@ -45,12 +35,12 @@ def _spelled(key: str) -> str:
 
 
 def _unquoted(value: Any) -> Any:
-    """A number that a spreadsheet has exported as text."""
+    """Read a number that a spreadsheet has exported as text."""
     return float(value) if isinstance(value, str) and _NUMBER.fullmatch(value) else value
 
 
 def _parse(text: str) -> dict[str, Any]:
-    """The top-level object of plain JSON, with its keys in lower case."""
+    """Return the top-level object of plain JSON, with its keys in lower case."""
     try:
         # Objects become tuples of pairs, so that a repeated key is seen.
         pairs = json.loads(text, object_pairs_hook=tuple, parse_int=float)
@@ -70,14 +60,14 @@ def _parse(text: str) -> dict[str, Any]:
             raise ValueError(f"the key {key[:40]!r} appears twice.")
         if not isinstance(value, list):
             value = _unquoted(value)
-        elif _spelled(key) != "labels":  # where "0011" is not eleven
+        elif not may_name_labels(key):  # where "0011" is not eleven
             value = [_unquoted(item) for item in value]
         document[_spelled(key)] = value
     return document
 
 
 def _place(text: str, key: str) -> str:
-    """The line on which a key is first given, as the start of a message."""
+    """Return the line on which a key is first given, as the start of a message."""
     for found in _KEY.finditer(text):
         if found[2] and _spelled(found[1][1:-1]) == key:
             line = text.count("\n", 0, found.start()) + 1
@@ -94,7 +84,7 @@ def _check_list(key: str, values: Any, count: int, name: str = "p = ") -> None:
             raise ValueError(f"{key}[{index}] must be a finite number; got {repr(value)[:40]}.")
 
 
-def _from_json(text: str) -> Cqam | Constellation:
+def _from_json(text: str) -> Constellation:
     document = _parse(text)
     version = check_number("version", document.get("version", VERSION), low=1)
     if version > VERSION:
@@ -140,14 +130,33 @@ def _radians(document: dict[str, Any]) -> np.ndarray:
     return phases
 
 
-def _point(index: int, value: Any) -> float | complex:
+def _point(index: int, value: object) -> float | complex | list[float]:
     point = parse_number(value) if isinstance(value, str) else value
-    if isinstance(value, list) and len(value) == 2:
+    if isinstance(value, list) and len(value) >= 2:
         parts = [_unquoted(part) for part in value]
-        point = complex(*parts) if all(isinstance(part, float) for part in parts) else None
+        if all(isinstance(part, float) for part in parts):
+            return complex(*parts) if len(parts) == 2 else parts
     if not isinstance(point, float | complex):
         raise ValueError(f"points[{index}] must be [I, Q] or a number; got {repr(value)[:40]}.")
     return point
+
+
+def _points(values: list[object]) -> np.ndarray:
+    points = [_point(*pair) for pair in enumerate(values)]
+    check_count(len(points))
+    for index, point in enumerate(points):
+        if np.shape(point) != np.shape(points[0]):
+            raise ValueError(
+                f"points[{index}] must have as many coordinates as points[0]; "
+                f"got {repr(values[index])[:40]}."
+            )
+    if np.ndim(points[0]) and not all((axis < 0).any() for axis in np.array(points).T[2:]):
+        warnings.warn(
+            f"each of the constellation's points has {np.size(points[0])} numbers, which count as "
+            'coordinates. Probabilities and labels go under "pmf" and "labels".',
+            stacklevel=2,
+        )
+    return np.array(points)
 
 
 def _listed(document: dict[str, Any]) -> Constellation:
@@ -157,8 +166,7 @@ def _listed(document: dict[str, Any]) -> Constellation:
             raise ValueError(f"the key {key[:40]!r} must be named {meant!r}.")
     if not isinstance(document["points"], list):
         raise ValueError("points must be a list, like [[1, 0], [0, 1]].")
-    points = np.array([_point(*pair) for pair in enumerate(document["points"])])
-    check_count(points.size)
+    points = _points(document["points"])
     if document.get("real") is True:
         if points.imag.any():
             raise ValueError('"real" is true, but a point has a Q other than 0.')
@@ -169,23 +177,19 @@ def _listed(document: dict[str, Any]) -> Constellation:
             'Add "real": true or false to the file.',
             stacklevel=2,
         )
-    labels, pmf = document.get("labels"), document.get("pmf")
+    labels, pmf, count = document.get("labels"), document.get("pmf"), len(points)
     if pmf is not None:
-        _check_list("pmf", pmf, points.size, "")
+        _check_list("pmf", pmf, count, "")
     if labels is not None:
-        labels = label_bits(_label_array(labels), points.size)
-    return Constellation(points, pmf, labels)
+        labels = labels_from_json(labels, count)
+    for key, value in document.items():
+        if labels is None and may_name_labels(key):
+            with contextlib.suppress(ValueError):  # such a key may hold something else
+                labels = labels_from_json(value, count)
+    return Constellation(points, np.full(count, 1 / count) if pmf is None else pmf, labels)
 
 
-def _label_array(labels: Any) -> np.ndarray:
-    # As objects, one long string cannot set the width of them all.
-    table = np.array(labels, object) if isinstance(labels, list) else np.zeros(())
-    if table.ndim == 2 and all(isinstance(bit, float | bool) for bit in table.flat):
-        return table.astype(float)
-    return table
-
-
-def _constellation(data: bytes) -> Cqam | Constellation:
+def _constellation(data: bytes) -> Constellation:
     if file_kind(data):
         return read_point_arrays(parse_arrays(data, MAX_BYTES))
     if is_binary(data):
@@ -196,17 +200,22 @@ def _constellation(data: bytes) -> Cqam | Constellation:
     text = decode_text(data)
     if not text.strip():
         raise ValueError("line 1: the file is empty.")
-    plain = _plain_json(text)
+    plain = plain_json(text)
     is_json = plain.lstrip()[:1] in ("", "{", "[") or re.search(r'"\s*+:', plain)
     return _from_json(plain) if is_json else read_point_text(text)
 
 
-def read_constellation(path: PathLike) -> Cqam | Constellation:
+def read_constellation(path: PathLike, labels: Labels = None) -> Constellation:
     """Read a constellation file of at most 1 MB, which may be compressed.
 
     JSON with p, radii, phases and shell_pmf gives a :class:`Cqam`. A list of points gives a
     :class:`Constellation`: JSON with points, CSV, text, .npy, .npz or .mat, complex or as I and Q,
     with optional probabilities and labels. The content decides, not the file's name.
+
+    Args:
+        labels: where the bit labels are, if the table has none. "rows" gives the point on line i,
+            from 0, the label i. A second file or an array has a label for each point, in the
+            points' order: as a bit string, a row of bits or a whole number.
 
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -220,13 +229,14 @@ def read_constellation(path: PathLike) -> Cqam | Constellation:
     data = read_unpacked(path, MAX_BYTES)
     try:
         with np.errstate(all="ignore"):  # what is not finite is refused by name
-            return _constellation(data)
+            constellation = _constellation(data)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
+    return labelled(constellation, labels)
 
 
 def write_constellation(
-    constellation: Cqam | Constellation, path: PathLike, notes: Mapping[str, Any] | None = None
+    constellation: Constellation, path: PathLike, notes: Mapping[str, Any] | None = None
 ) -> None:
     """Write JSON that reads back exactly. ``notes`` are further JSON values to keep in it.
 
@@ -243,7 +253,7 @@ def write_constellation(
     write_atomically(path, json.dumps(document, indent=2, allow_nan=False) + "\n")
 
 
-def _document(constellation: Cqam | Constellation) -> dict[str, Any]:
+def _document(constellation: Constellation) -> dict[str, Any]:
     document: dict[str, Any]
     if isinstance(constellation, Cqam):
         document = {"p": constellation.p}
@@ -252,10 +262,10 @@ def _document(constellation: Cqam | Constellation) -> dict[str, Any]:
         return document | ({"phase_unit": "radians"} if is_wide else {})
     if not isinstance(constellation, Constellation):
         raise ValueError(f"expected a Cqam or a Constellation; got {type(constellation).__name__}.")
-    points = constellation.points
+    missing_q = max(2 - constellation.dimensions, 0)
     document = {
-        "real": not np.iscomplexobj(points),
-        "points": np.stack([points.real, points.imag], axis=1).tolist(),
+        "real": constellation.dimensions == 1,
+        "points": np.pad(constellation.coordinates, [(0, 0), (0, missing_q)]).tolist(),
         "pmf": constellation.pmf.tolist(),
     }
     if constellation.labels is not None:

@@ -2,10 +2,12 @@
 
 import dataclasses
 from collections.abc import Sequence
+from typing import TYPE_CHECKING, ClassVar, Self
 
 import jax
 import numpy as np
 
+from pasjax.modulation.constellation import Constellation
 from pasjax.modulation.packing import packed_shells
 from pasjax.shaping.distributions import prior_from_logits
 from pasjax.support.arrays import Array, finite_array, is_traced, namespace, probabilities, promoted
@@ -19,12 +21,13 @@ RADIUS_LIMITS = (1e-6, 1e6)
 
 
 @jax.tree_util.register_pytree_node_class
-@dataclasses.dataclass(frozen=True, eq=False)
-class Cqam:
-    """A p²-CQAM constellation with its prior. It is a pytree.
+@dataclasses.dataclass(frozen=True, eq=False, init=False)
+class Cqam(Constellation):
+    """A p²-CQAM is a :class:`Constellation` of p shells, each with p equally spaced points.
 
     Point (s, φ) is ``radii[s] * exp(1j * (phases[s] + 2πφ/p))`` and has probability
-    ``shell_pmf[s] / p``. Concrete values are checked and kept as read-only NumPy arrays.
+    ``shell_pmf[s] / p``. It is a pytree of these three arrays. Concrete values are checked and
+    kept as read-only NumPy arrays.
 
     Attributes:
         radii: ``[p]``, positive, in any unit; p is an odd prime up to 61.
@@ -39,12 +42,16 @@ class Cqam:
     radii: Array
     phases: Array
     shell_pmf: Array
+    if not TYPE_CHECKING:  # these follow from the above, and are no fields here
+        points: ClassVar[Array]
+        pmf: ClassVar[Array]
+        labels: ClassVar[None] = None
 
-    def __post_init__(self) -> None:
+    def __init__(self, radii: Array, phases: Array, shell_pmf: Array) -> None:
         arrays = {
-            "radii": finite_array("radii", self.radii),
-            "phases": finite_array("phases", self.phases),
-            "shell_pmf": probabilities("shell_pmf", self.shell_pmf),
+            "radii": finite_array("radii", radii),
+            "phases": finite_array("phases", phases),
+            "shell_pmf": probabilities("shell_pmf", shell_pmf),
         }
         radii, shapes = arrays["radii"], [array.shape for array in arrays.values()]
         if radii.ndim != 1 or len(set(shapes)) != 1:
@@ -89,12 +96,26 @@ class Cqam:
         """The outermost shell's power over the mean power, in dB."""
         return 10 * namespace(self).log10(self.radii.max() ** 2 / self.energy)
 
+    @property
+    def symbols(self) -> np.ndarray:
+        """The shell and the phase of each point, ``[p², 2]``."""
+        return np.indices((self.p, self.p)).reshape(2, -1).T
+
+    @property
+    def _point_list(self) -> Array:
+        return self.points.ravel()
+
+    def at_unit_power(self) -> Self:
+        return dataclasses.replace(self, radii=self.radii / self.energy**0.5)
+
+    def describe(self) -> str:
+        return f"CQAM p={self.p}"
+
     def tree_flatten(self) -> tuple[tuple[Array, ...], None]:
         return (self.radii, self.phases, self.shell_pmf), None
 
     @classmethod
-    def tree_unflatten(cls, _: None, leaves: Sequence[Array]) -> "Cqam":
-        # JAX also fills pytrees with gradients and placeholders, which no check would pass.
+    def tree_unflatten(cls, _: object, leaves: Sequence[Array]) -> Self:
         constellation = object.__new__(cls)
         for field, leaf in zip(dataclasses.fields(cls), leaves, strict=True):
             object.__setattr__(constellation, field.name, leaf)

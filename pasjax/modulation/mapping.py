@@ -10,6 +10,12 @@ import numpy as np
 from jax import lax
 from jax.typing import ArrayLike
 
+from pasjax.modulation.constellation import (
+    Constellation,
+    check_planar,
+    constellation_of,
+    without_pmf,
+)
 from pasjax.modulation.cqam import Cqam
 from pasjax.support.arrays import check_variance, refuse_nan
 from pasjax.support.fusion import separately
@@ -64,12 +70,16 @@ def gaussian_log_likelihood(received: jax.Array, points: jax.Array, variance: An
 
 
 def demap(
-    points: ArrayLike, pmf: ArrayLike | None, received: ArrayLike, noise_variance: ArrayLike
+    points: Constellation | ArrayLike,
+    pmf: ArrayLike | None = None,
+    received: ArrayLike | None = None,
+    noise_variance: ArrayLike | None = None,
 ) -> jax.Array:
-    """Each point's natural log-likelihood plus its log prior, up to a constant a sample.
+    """Return each point's natural log-likelihood plus its log prior, up to a constant a sample.
 
     Args:
-        points: ``[points]``, real or complex.
+        points: ``[points]``, real or complex; or a :class:`Constellation`, which has its own
+            ``pmf``: ``demap(constellation, received, noise_variance)``.
         pmf: ``[points]``, or None for equally likely points.
         received: samples of any shape ``[...]``.
         noise_variance: as for :func:`awgn`; 0 makes the nearest point certain.
@@ -80,11 +90,21 @@ def demap(
     >>> demap([-1.0, 1.0], None, [0.5], noise_variance=0.5).tolist()
     [[-2.25, -0.25]]
     """
-    table, samples = refuse_nan("points", jnp.asarray(points)), jnp.asarray(received)
+    pmf, samples, variance = without_pmf(
+        points, pmf=pmf, received=received, noise_variance=noise_variance
+    )
+    if isinstance(points, Constellation):
+        listed = check_planar(constellation_of(points, pmf), "demap").listed()
+        points, pmf = listed.points, listed.pmf
+    table, samples = refuse_nan("points", jnp.asarray(points)), jnp.asarray(samples)
+    if table.ndim > 1:
+        # Only the size of pmf, which need not sum to 1 here, tells what the array holds.
+        equal = None if pmf is None else np.full(np.size(pmf), 1 / np.size(pmf))
+        table = jnp.asarray(check_planar(Constellation(table, equal), "demap").points)
     is_complex = jnp.iscomplexobj(samples) or jnp.iscomplexobj(table)
     kind, along_last = jnp.complex64 if is_complex else jnp.float32, (*[1] * samples.ndim, -1)
     samples = bounded_samples(refuse_nan("received", samples.astype(kind)))
-    variance = jnp.broadcast_to(check_variance(noise_variance), samples.shape)
+    variance = jnp.broadcast_to(check_variance(variance), samples.shape)
     exponents = gaussian_log_likelihood(
         samples[..., None], table.astype(kind).reshape(along_last), variance[..., None]
     )
@@ -106,7 +126,7 @@ def demap_cqam(constellation: Cqam, received: ArrayLike, noise_variance: ArrayLi
     [2, 0, 1, 2]
     """
     received = jnp.asarray(received, jnp.complex64)
-    joint = demap(constellation.points.ravel(), constellation.pmf.ravel(), received, noise_variance)
+    joint = demap(constellation, None, received, noise_variance)
     joint = joint.reshape(*received.shape, constellation.p, constellation.p)
     marginals = [jax.nn.logsumexp(joint, axis=other) for other in (-1, -2)]
     return jnp.concatenate(marginals, axis=-2)

@@ -6,9 +6,9 @@ import math
 import jax
 import numpy as np
 
-from pasjax.channels.noise import dimensions_of
+from pasjax.modulation.constellation import Constellation
 from pasjax.modulation.cqam import Cqam
-from pasjax.optimization.families.family import AnyConstellation, energies, kurtosis, papr_db
+from pasjax.optimization.families.family import energies, kurtosis
 from pasjax.shaping.distributions import entropy
 from pasjax.support.arrays import Array, namespace
 from pasjax.support.checks import check_number
@@ -20,17 +20,17 @@ _NO_LIMIT = 1e6
 CodeRate = float | tuple[float, float] | None
 
 
-def implied_code_rate(constellation: AnyConstellation, rate: Array) -> Array:
+def implied_code_rate(constellation: Constellation, rate: Array) -> Array:
     """The R_c with which a lossless matcher delivers ``rate``: parity is what H(X) has to spare."""
-    spare = entropy(constellation.pmf.ravel()) - dimensions_of(constellation.points) * rate
-    return 1 - spare / math.log2(constellation.points.size)
+    spare = entropy(constellation.pmf.ravel()) - constellation.dimensions * rate
+    return 1 - spare / math.log2(constellation.size)
 
 
-def least_code_rate(constellation: AnyConstellation) -> float:
+def least_code_rate(constellation: Constellation) -> float:
     """In a shaped link, whose parity picks phases, or a sign in each real dimension."""
     if isinstance(constellation, Cqam):
         return 0.5
-    return max(1 - dimensions_of(constellation.points) / math.log2(constellation.points.size), 0.0)
+    return max(1 - constellation.dimensions / math.log2(constellation.size), 0.0)
 
 
 def entropy_at(size: int, dimensions: int, rate: float, code_rate: float) -> float:
@@ -88,9 +88,9 @@ class Constraints:
         )
         return cls(peak, fourth, np.array(code_rates), np.zeros(orbits + 3), np.float64(10))
 
-    def excess(self, constellation: AnyConstellation, leaders: Array, rate: Array) -> Array:
+    def excess(self, constellation: Constellation, leaders: Array, rate: Array) -> Array:
         """How far each orbit's power, the code rate and the kurtosis are beyond their limits."""
-        xp = namespace(self, constellation.points, constellation.pmf, rate)
+        xp = namespace(self, constellation, rate)
         peaks_db = 10 * xp.log10(xp.maximum(xp.asarray(energies(constellation))[leaders], 1e-9))
         code_rate = implied_code_rate(constellation, rate)
         beyond = (code_rate - self.code_rates) * np.array([-1.0, 1.0]) * _TENTHS
@@ -109,10 +109,10 @@ class Constraints:
         """In dB; 0 while no limit is touched."""
         return (self.next_multipliers(excess) ** 2 - self.multipliers**2).sum() / (2 * self.weight)
 
-    def broken(self, constellation: AnyConstellation, rate: float, rate_error: float = 0.0) -> str:
+    def broken(self, constellation: Constellation, rate: float, rate_error: float = 0.0) -> str:
         """Which limit a result breaks, if any."""
         (low, high), code_rate = self.code_rates, implied_code_rate(constellation, rate)
-        if (peak_db := papr_db(constellation)) > self.max_papr_db + LIMIT_TOLERANCE:
+        if (peak_db := constellation.papr_db) > self.max_papr_db + LIMIT_TOLERANCE:
             return f"the peak-to-average power stayed at {peak_db:.3f} dB, over its limit"
         if (tails := kurtosis(constellation)) > self.max_kurtosis + LIMIT_TOLERANCE:
             return f"the kurtosis stayed at {tails:.3f}, over its limit"

@@ -2,11 +2,11 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from pasjax.channels.choose import as_channel
+from pasjax.channels.choose import ChannelLike, as_channel
+from pasjax.modulation.constellation import Constellation
 from pasjax.modulation.cqam import PAPER_STRETCH, Cqam, check_stretch, packed_cqam, stretched_radii
 from pasjax.optimization.constraints import (
     CodeRate,
@@ -20,7 +20,9 @@ from pasjax.optimization.families.cqam import CqamFamily
 from pasjax.optimization.loss import Loss, check_penalty
 from pasjax.optimization.objectives.choose import MIN_RATE, check_target, rate_objective
 from pasjax.shaping.distributions import entropy
+from pasjax.support.arrays import Array
 from pasjax.support.checks import check_choice, check_number, check_odd_prime
+from pasjax.support.spellings import formerly
 from pasjax.theory.capacity import capacity
 from pasjax.theory.information import check_metric, weight_of
 from pasjax.theory.roots import increasing_root
@@ -91,6 +93,7 @@ def _check_fixed_prior(family: CqamFamily, rate: float, code_rates: tuple[float,
         )
 
 
+@formerly("order", "nodes")
 def cqam_loss(
     p: int,
     rate: float | None = None,
@@ -104,14 +107,14 @@ def cqam_loss(
     rho_max: float | None = None,
     beta: float | None = None,
     start: Cqam | None = None,
-    order: int | None = None,
+    nodes: int | None = None,
     max_kurtosis: float | None = None,
-    penalty: Callable[[Any], Any] | None = None,
+    penalty: Callable[[Constellation], Array] | None = None,
 ) -> Loss:
-    """The loss of :func:`optimize_cqam` on AWGN, with its arguments, for a loop of your own.
+    """Return the loss of :func:`optimize_cqam` on AWGN, for a loop of your own.
 
-    ``loss(parameters)`` is the gap to capacity in dB, plus a quadratic penalty beyond the limits
-    that are set; it works under ``jit`` and ``grad``. Begin at
+    The arguments are the same. ``loss(parameters)`` is the gap to capacity in dB, plus a quadratic
+    penalty beyond the limits that are set; it works under ``jit`` and ``grad``. Begin at
     ``loss.initial_parameters``, of shape ``[3 + 3p]``, in which fixed entries have no effect.
     ``loss.constellation(parameters)`` gives the :class:`Cqam`.
 
@@ -122,6 +125,43 @@ def cqam_loss(
     >>> bool(loss(better) < loss(start)), loss.constellation(better).p
     (True, 5)
     """
+    return cqam_problem(
+        p,
+        rate,
+        snr_db=snr_db,
+        free=free,
+        metric=metric,
+        code_rate=code_rate,
+        max_papr_db=max_papr_db,
+        nu=nu,
+        rho_max=rho_max,
+        beta=beta,
+        start=start,
+        nodes=nodes,
+        max_kurtosis=max_kurtosis,
+        penalty=penalty,
+    )
+
+
+def cqam_problem(
+    p: int,
+    rate: float | None = None,
+    *,
+    snr_db: float | None = None,
+    free: str = "stretch",
+    metric: str | float = "joint",
+    code_rate: CodeRate = None,
+    max_papr_db: float | None = None,
+    nu: float | None = None,
+    rho_max: float | None = None,
+    beta: float | None = None,
+    start: Cqam | None = None,
+    nodes: int | None = None,
+    max_kurtosis: float | None = None,
+    penalty: Callable[[Constellation], Array] | None = None,
+    channel: ChannelLike = None,
+) -> Loss:
+    """Return :func:`cqam_loss` on any channel. Off AWGN, only a descent keeps it up to date."""
     p, free = check_odd_prime(p), check_choice("free", free, FREEDOMS)
     code_rates, target = check_cqam_code_rates(code_rate), check_target(rate, snr_db, paper_rate(p))
     if snr_db is None:
@@ -168,13 +208,5 @@ def cqam_loss(
     elif "nu" in fixed and snr_db is None:
         _check_fixed_prior(family, rate, code_rates)
     weight = weight_of(check_metric(metric))
-    objective = rate_objective(family, as_channel(None), weight, target, snr_db is None, order)
+    objective = rate_objective(family, as_channel(channel), weight, target, snr_db is None, nodes)
     return Loss(family, objective, constraints, check_penalty(penalty))
-
-
-def cqam_problem(p: int, rate: float | None, channel: Any, **settings: Any) -> Loss:
-    """:func:`cqam_loss` on any channel. Only a descent keeps such an objective up to date."""
-    loss = cqam_loss(p, rate, **settings)
-    aim = loss.objective.weight, float(loss.objective.target), loss.objective.target_is_rate
-    objective = rate_objective(loss.family, as_channel(channel), *aim, settings.get("order"))
-    return dataclasses.replace(loss, objective=objective)

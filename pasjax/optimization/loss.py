@@ -6,13 +6,12 @@ from typing import Any
 import jax
 import numpy as np
 
+from pasjax.modulation.constellation import Constellation
 from pasjax.optimization.constraints import Constraints
 from pasjax.optimization.families.family import (
     STATIC,
-    AnyConstellation,
     ByIdentity,
     Family,
-    at_unit_power,
 )
 from pasjax.optimization.objectives.objective import Objective
 from pasjax.support.arrays import Array, fresh
@@ -33,16 +32,16 @@ class Loss:
     def initial_parameters(self) -> np.ndarray:
         return self.family.initial_parameters
 
-    def constellation(self, parameters: Array) -> AnyConstellation:
+    def constellation(self, parameters: Array) -> Constellation:
         return self.family.constellation(parameters)
 
-    def excess(self, constellation: AnyConstellation, rate: Array) -> Array:
+    def excess(self, constellation: Constellation, rate: Array) -> Array:
         return self.constraints.excess(constellation, self.family.orbits()[0], rate)
 
-    def penalty_db(self, constellation: AnyConstellation) -> Array:
+    def penalty_db(self, constellation: Constellation) -> Array:
         if self.penalty is None:
             return 0.0
-        value = self.penalty.value(at_unit_power(constellation))
+        value = self.penalty.value(constellation.at_unit_power())
         if value is None or np.shape(value) != () or np.iscomplexobj(value):
             raise ValueError(f"penalty must return one real number, in dB; got {value!r}.")
         return value

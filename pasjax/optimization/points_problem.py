@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from pasjax.channels.choose import as_channel
-from pasjax.channels.noise import dimensions_of
-from pasjax.modulation.constellation import Constellation, square_qam
+from pasjax.modulation.choose import as_constellation
+from pasjax.modulation.constellation import Constellation, check_planar, square_qam
 from pasjax.modulation.cqam import Cqam
-from pasjax.modulation.labelling import gray_like_labels
+from pasjax.modulation.labelling import with_labels
 from pasjax.optimization.constraints import (
     CodeRate,
     Constraints,
@@ -19,12 +19,13 @@ from pasjax.optimization.constraints import (
     entropy_at,
     least_code_rate,
 )
-from pasjax.optimization.families.family import AnyConstellation, Family, energies
+from pasjax.optimization.families.family import Family, energies
 from pasjax.optimization.families.function import function_family
 from pasjax.optimization.families.listed import listed_family
 from pasjax.optimization.loss import Loss, check_penalty
 from pasjax.optimization.objectives.choose import check_target, rate_objective
 from pasjax.shaping.distributions import entropy, prior_from_logits
+from pasjax.support.arrays import Array
 from pasjax.support.checks import check_choice, check_integer
 from pasjax.theory.capacity import capacity
 from pasjax.theory.information import METRICS, check_metric, weight_of
@@ -70,19 +71,18 @@ FAMILIES: dict[str, tuple[str, Callable[[int], Constellation], Callable[[int], C
 }
 
 
-def _given_start(start: Any, order: int | None, needs_labels: bool) -> Constellation:
-    if isinstance(start, Cqam):
-        start = Constellation(start.points, start.pmf)
-    start = start if isinstance(start, Constellation) else Constellation(start)
-    size = check_integer("the number of points of start", len(start.points), 2, MAX_ORDER)
+def _given_start(
+    given: Constellation | Array, order: int | None, needs_labels: bool
+) -> Constellation:
+    start = check_planar(as_constellation(given), "the optimiser").listed()
+    size = check_integer("the number of points of start", start.size, 2, MAX_ORDER)
     if order not in (None, size):
         raise ValueError(f"order is {order}, but start has {size} points.")
     if not needs_labels:
         return Constellation(start.points, start.pmf)
     if size & (size - 1) or (start.labels is not None and 1 << start.labels.shape[1] != size):
         raise ValueError(f"bit metrics need 2^m points with labels of m bits; start has {size}.")
-    labels = gray_like_labels(start.points) if start.labels is None else start.labels
-    return Constellation(start.points, start.pmf, labels)
+    return with_labels(start)
 
 
 def _maxwell_boltzmann(start: Constellation, bits: float) -> Constellation:
@@ -93,7 +93,7 @@ def _maxwell_boltzmann(start: Constellation, bits: float) -> Constellation:
     return Constellation(start.points, prior_from_logits(-np.exp(log_nu) * energy), start.labels)
 
 
-def _code_rates(code_rate: CodeRate, start: AnyConstellation, weight: float) -> tuple[float, float]:
+def _code_rates(code_rate: CodeRate, start: Constellation, weight: float) -> tuple[float, float]:
     """What is made for a link leaves room for its parity."""
     if not weight and not isinstance(start, Cqam):
         return check_code_rates(code_rate, 0.0, "0")
@@ -102,9 +102,9 @@ def _code_rates(code_rate: CodeRate, start: AnyConstellation, weight: float) -> 
     return check_code_rates(code_rate, least, why)
 
 
-def _check_reachable(start: AnyConstellation, rate: float, code_rates: tuple[float, float]) -> None:
-    most = math.log2(start.points.size) / dimensions_of(start.points)
-    check_highest_rate(rate, most, code_rates[1], f"{start.points.size} points")
+def _check_reachable(start: Constellation, rate: float, code_rates: tuple[float, float]) -> None:
+    most = math.log2(start.size) / start.dimensions
+    check_highest_rate(rate, most, code_rates[1], f"{start.size} points")
 
 
 def points_problem(
@@ -130,8 +130,8 @@ def points_problem(
             raise ValueError("order, start and free do not apply to a function; give parameters.")
         built = function_family(family, parameters)
         first = built.constellation(built.initial_parameters)
-        check_integer("the number of points of the family", first.points.size, 2, MAX_ORDER)
-        if weight and not isinstance(first, Cqam) and first.labels is None:
+        check_integer("the number of points of the family", first.size, 2, MAX_ORDER)
+        if weight and first.symbols is None:
             raise ValueError(f"the metric {metric} needs labels: return a Constellation with some.")
     else:
         if parameters is not None:
@@ -147,7 +147,7 @@ def points_problem(
         else:
             raise ValueError(f"start needs the family points; got the family {name}.")
 
-    size, dimensions = first.points.size, dimensions_of(first.points)
+    size, dimensions = first.size, first.dimensions
     most = math.log2(size) / dimensions
     target = check_target(rate, snr_db, 2 / 3 * most)
     code_rates = _code_rates(code_rate, first, weight)
@@ -156,7 +156,6 @@ def points_problem(
     rate = target if snr_db is None else min(0.95 * capacity(target), 0.97 * code_rates[1] * most)
     _check_reachable(first, rate, code_rates)
     if built is None:
-        assert isinstance(first, Constellation)
         if start is None and free != "places":
             high, low = (entropy_at(size, dimensions, rate, each) for each in code_rates)
             bits = np.clip(

@@ -1,19 +1,21 @@
 """Descending from several starts, and reporting the best."""
 
 import dataclasses
-import functools
+import inspect
+import itertools
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from pasjax.modulation.constellation import Constellation
 from pasjax.optimization.constraints import implied_code_rate
 from pasjax.optimization.descent import Descent, descend
-from pasjax.optimization.families.family import AnyConstellation
 from pasjax.optimization.loss import Loss
 from pasjax.optimization.objectives.objective import Objective
 from pasjax.optimization.result import OptimizedConstellation
 from pasjax.support.checks import check_integer, check_number
+from pasjax.support.progress import Progress, Report, reporter
 from pasjax.theory.capacity import capacity_snr_db
 
 # Where there is more than one start, the loss is smooth and this many points make it cheap.
@@ -24,7 +26,7 @@ def _interval(middle: float, half_width: float) -> tuple[float, float] | None:
     return (middle - half_width, middle + half_width) if half_width else None
 
 
-def figures(objective: Objective, constellation: AnyConstellation, seed: int) -> dict[str, Any]:
+def figures(objective: Objective, constellation: Constellation, seed: int) -> dict[str, Any]:
     """The fields of a result that follow from its constellation."""
     rate, snr_db, rate_error, snr_error_db = objective.measure(constellation, seed)
     return {
@@ -82,6 +84,27 @@ def check_descent(seed: int, optimizer: Any, steps: int, tolerance: float) -> No
         )
 
 
+def _of_one_report(progress: Progress) -> Callable[[Report], object]:
+    """Callbacks for versions up to 0.2 take the start and the loss, and still get those."""
+    function = reporter(progress)
+    try:
+        inspect.signature(function).bind(0, 0.0)
+    except (TypeError, ValueError):
+        return function
+    return function if function is print else lambda step: function(step["start"], step["loss_db"])
+
+
+def _step_reporter(report: Callable[[Report], object], start: int) -> Callable[[float], None]:
+    steps = itertools.count()
+
+    def on_step(loss_db: float) -> None:
+        step = next(steps)
+        line = f"start {start + 1}, step {step}: loss {loss_db:.4f} dB"
+        report(Report(line, {"start": start, "step": step, "loss_db": loss_db}))
+
+    return on_step
+
+
 def solve(
     loss: Loss,
     starts: int | None = None,
@@ -89,15 +112,15 @@ def solve(
     optimizer: Any = None,
     steps: int = 1000,
     tolerance: float = 2e-5,
-    progress: Callable[[int, float], None] | None = None,
+    progress: Progress = None,
 ) -> OptimizedConstellation:
     starts = count_starts(loss, starts)
     check_descent(seed, optimizer, steps, tolerance)
-    random = np.random.default_rng(seed)
+    random, report = np.random.default_rng(seed), _of_one_report(progress)
     runs = []
     for index in range(starts):
         family = loss.family.restarted(random) if index else loss.family
-        on_step = functools.partial(progress or (lambda *_: None), index)
+        on_step = _step_reporter(report, index)
         start = dataclasses.replace(loss, family=family)
         runs.append(descend(start, optimizer, steps, tolerance, random, on_step))
     ranks, results = zip(*(_report(run, 1) for run in runs), strict=True)

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from matplotlib.ticker import MaxNLocator
 
-from pasjax.modulation.constellation import Constellation, flat_constellation
+from pasjax.modulation.constellation import Constellation, check_planar, constellation_of
 from pasjax.modulation.cqam import Cqam
 from pasjax.plotting.text import plain_label
 from pasjax.support.arrays import Array
@@ -37,7 +37,7 @@ def _marker_areas(points: np.ndarray, pmf: np.ndarray, ax: Axes, is_real: bool) 
 
 
 def plot_constellation(
-    constellation: Cqam | Constellation | Array,
+    constellation: Constellation | Array,
     pmf: Array | None = None,
     *,
     segments: bool = False,
@@ -47,7 +47,7 @@ def plot_constellation(
     """Draw a constellation, with each point's probability as its area.
 
     Args:
-        constellation: a :class:`Cqam`, a :class:`Constellation`, or points of any shape.
+        constellation: a :class:`Constellation` in one or two dimensions, or its points.
         pmf: the probabilities of such points, of their shape; None for equal ones.
         segments: join the points that lie at the minimum distance.
         labels: write each point's bits, or else its index, which for p-ASK is its symbol, and for
@@ -59,16 +59,11 @@ def plot_constellation(
     >>> figure.axes[0].get_xlabel()
     'in phase'
     """
-    radii, bits = getattr(constellation, "radii", []), getattr(constellation, "labels", None)
-    if isinstance(constellation, Cqam | Constellation):
-        if pmf is not None:
-            kind = type(constellation).__name__
-            raise ValueError(f"pmf must be None for a {kind}, which has its own probabilities.")
-        pmf, constellation = constellation.pmf, constellation.points
-    points, pmf = flat_constellation(constellation, pmf)
-    is_real = points.dtype.kind != "c"
+    given = check_planar(constellation_of(constellation, pmf), "plot_constellation")
+    listed, is_real = given.listed(), given.dimensions == 1
+    points, pmf = listed.points, listed.pmf
     ax = ax or Figure(figsize=(6, 1.6) if is_real else (4.6, 4.6)).add_subplot()
-    for radius in radii:
+    for radius in getattr(given, "radii", []):
         ax.add_patch(Circle((0, 0), radius, fill=False, color="0.88", linewidth=0.6))
     if segments:
         ends = nearest_pairs(points)
@@ -77,8 +72,12 @@ def plot_constellation(
     areas = _marker_areas(points, pmf, ax, is_real)
     ax.scatter(points.real, points.imag, s=areas, color="C3", linewidths=0, zorder=3)
     if labels:
-        indices = np.ndindex(np.shape(constellation)) if bits is None else bits
-        for index, point, area in zip(indices, points, areas, strict=True):
+        shape = np.shape(getattr(constellation, "points", constellation))
+        indices = np.ndindex(shape if np.prod(shape) == given.size else (given.size,))
+        bits = given.labels
+        for index, point, area in zip(
+            indices if bits is None else bits, points, areas, strict=True
+        ):
             ax.annotate(
                 ("," if bits is None else "").join(map(str, index)),
                 (point.real, point.imag),
@@ -113,7 +112,7 @@ def plot_optimization(result: "OptimizedConstellation") -> Figure:
             constellation.radii, constellation.shell_pmf, "C3", markerfmt="C3o", basefmt=" "
         )
     else:
-        name, each = f"{len(constellation.points)} points", "point"
+        name, each = constellation.describe(), "point"
         shells.plot(abs(constellation.points), constellation.pmf, "C3o", markersize=4)
     shells.set(xlabel="radius", ylabel=f"probability of the {each}", xlim=(0, None), ylim=(0, None))
     descent.plot(result.history, marker="." if len(result.history) < 200 else "", linewidth=0.8)

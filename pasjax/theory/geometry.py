@@ -2,35 +2,36 @@
 
 import numpy as np
 
-from pasjax.modulation.constellation import flat_constellation
+from pasjax.modulation.constellation import Constellation, constellation_of
+from pasjax.modulation.point_shapes import squared_norms
 from pasjax.support.arrays import Array, namespace
 
 
-def _least_squared_distance(points: Array) -> Array:
-    if len(points) < 2:
-        raise ValueError(f"points must hold at least 2 values; got {len(points)}.")
-    first, second = np.triu_indices(len(points), 1)
-    offsets = points[first] - points[second]
-    return (offsets.real**2 + offsets.imag**2).min()
+def _least_squared_distance(listed: Constellation) -> Array:
+    if listed.size < 2:
+        raise ValueError(f"points must hold at least 2 values; got {listed.size}.")
+    first, second = np.triu_indices(listed.size, 1)
+    return squared_norms(listed.points[first] - listed.points[second]).min()
 
 
-def minimum_distance(points: Array) -> Array:
-    """The least distance between two of the real or complex ``points``. Differentiable.
+def minimum_distance(points: Constellation | Array) -> Array:
+    """Return the least distance between two points of a constellation or array. Differentiable.
 
     >>> float(minimum_distance([-3, -1, 1, 3]))
     2.0
     """
-    return namespace(points).sqrt(_least_squared_distance(flat_constellation(points, None)[0]))
+    listed = constellation_of(points, None).listed()
+    return namespace(listed).sqrt(_least_squared_distance(listed))
 
 
-def figure_of_merit(points: Array, pmf: Array | None = None) -> Array:
-    """d_min² log2(number of points) / mean energy. Differentiable.
+def figure_of_merit(points: Constellation | Array, pmf: Array | None = None) -> Array:
+    """Return d_min² log2(number of points) / mean energy. Differentiable.
 
-    The paper takes equally likely points; ``pmf``, of the shape of ``points``, weights the energy.
+    The paper takes equally likely points. The ``pmf`` of an array, or a :class:`Constellation`'s
+    own, weights the energy.
 
     >>> float(figure_of_merit([1, 1j, -1, -1j]))
     4.0
     """
-    points, pmf = flat_constellation(points, pmf)
-    energy = (pmf * (points.real**2 + points.imag**2)).sum()
-    return _least_squared_distance(points) * np.log2(len(points)) / energy
+    listed = constellation_of(points, pmf).listed()
+    return _least_squared_distance(listed) * np.log2(listed.size) / listed.energy

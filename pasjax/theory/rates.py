@@ -1,13 +1,16 @@
 """The rate of a whole frame, or of any constellation, on any channel."""
 
-from typing import Any, NamedTuple
+import os
+from typing import NamedTuple
 
 import numpy as np
 
-from pasjax.channels.channel import Channel
-from pasjax.channels.choose import as_channel, is_awgn
-from pasjax.modulation.constellation import Constellation
-from pasjax.modulation.cqam import Cqam
+from pasjax.channels.choose import ChannelLike, as_channel, is_awgn
+from pasjax.modulation.choose import as_constellation
+from pasjax.modulation.constellation import Constellation, check_planar
+from pasjax.modulation.label_sources import Labels
+from pasjax.modulation.labelling import HOW_TO_LABEL
+from pasjax.storage.files import PathLike
 from pasjax.support.arrays import Array
 from pasjax.theory.capacity import check_snr_db, invert_rate
 from pasjax.theory.information import (
@@ -22,7 +25,7 @@ from pasjax.theory.sections import Section, dimensions_of_frame, highest_rate, s
 
 
 def awgn_bits(section: Section, snr_db: Array) -> Array:
-    """Bits a sample on AWGN, where ``snr_db`` is the frame's."""
+    """Return the bits that a sample carries on AWGN, where ``snr_db`` is the frame's."""
     own_db = snr_db + 10 * np.log10(section.power)
     if section.shells is not None:
         return 2 * cqam_rate(section.shells, own_db, METRICS[section.labels is not None])
@@ -63,49 +66,51 @@ class RateCurve(NamedTuple):
     label: str
 
 
-def _section(constellation: Any, metric: str) -> tuple[Section, str]:
-    if isinstance(constellation, Cqam):
-        if metric == "bitwise":
-            raise ValueError("a CQAM's points carry no bits; its metrics are joint and symbolwise.")
-        section, name = section_of(constellation), f"CQAM p={constellation.p}"
-    else:
-        if isinstance(constellation, str):
-            listed, name = Constellation.named(constellation), constellation
-        else:
-            is_built = isinstance(constellation, Constellation)
-            listed = constellation if is_built else Constellation(constellation)
-            name = f"{len(listed.points)} points"
-        if metric != "joint" and listed.labels is None:
-            raise ValueError(f"the metric {metric} needs labels, and this constellation has none.")
-        section = section_of(listed)
-    return section._replace(labels=None) if metric == "joint" else section, name
+def _section(constellation: Constellation, metric: str) -> Section:
+    section = section_of(constellation)
+    if metric == "bitwise" and section.shells is not None:
+        raise ValueError("a CQAM's points carry no bits; its metrics are joint and symbolwise.")
+    if metric != "joint" and section.labels is None:
+        raise ValueError(
+            f"the metric {metric} needs labels, and this constellation has none. {HOW_TO_LABEL}"
+        )
+    return section._replace(labels=None) if metric == "joint" else section
 
 
 def achievable_rate(
-    constellation: Any, snr_db: Any, *, channel: Any = None, metric: str = "joint", seed: int = 0
+    constellation: Constellation | PathLike | Array,
+    snr_db: Array,
+    *,
+    channel: ChannelLike = None,
+    metric: str = "joint",
+    seed: int = 0,
+    labels: Labels = None,
 ) -> RateCurve:
-    """A constellation's achievable rate on a channel, with its interval: ``pasjax rate``.
+    """Return a constellation's achievable rate on a channel, with its interval: ``pasjax rate``.
 
     Args:
-        constellation: a :class:`Cqam`, a :class:`Constellation`, its points, or a name such as
-            "qam16".
+        constellation: a :class:`Constellation`, its points, a file, or a name such as "qam16".
         snr_db: a number or ``[points]``.
         channel: a :class:`Channel`, its name or a plain function; AWGN by default. A channel of
             your own gets frames of 1024 samples.
         metric: "joint" is I(X;Y). "bitwise" and "symbolwise" are H(X) − Σ H(symbol | Y), over
             the bits of a label or over a CQAM's shell and phase.
         seed: of the estimate, on channels other than AWGN.
+        labels: as for :func:`read_constellation`.
 
     >>> achievable_rate("ask4", 10.0, metric="bitwise").rate.round(3).tolist()
     [1.582]
     """
     metric = str(check_metric(str(metric), (*METRICS, "bitwise")))
-    model: Channel = as_channel(channel)
-    section, name = _section(constellation, metric)
+    model, given = as_channel(channel), as_constellation(constellation, labels)
+    section = _section(given, metric)
+    is_text = isinstance(constellation, str | os.PathLike)
+    name = os.path.basename(constellation) if is_text else given.describe()
     points = np.ravel(check_snr_db(snr_db))
     if is_awgn(model):
         rate, half_width = awgn_rate([section], points), 0.0
     else:
+        check_planar(given, f"the channel {model.name}")
         estimates = map(Sampler(model, [section], seed).estimate, points.tolist())
         rate, half_width, _ = np.reshape(list(estimates), (-1, 3)).T
     label = ", ".join([name, *[metric] * (metric != "joint"), model.describe()])

@@ -6,16 +6,17 @@ import numpy as np
 
 from pasjax.modulation.constellation import Constellation
 from pasjax.modulation.cqam import Cqam
+from pasjax.modulation.point_shapes import point_dimensions, squared_norms
 from pasjax.shaping.distributions import entropy
 from pasjax.support.arrays import Array, promoted
 
 
 class Section(NamedTuple):
-    """The sections of a frame together have a mean power of 1.
+    """A section is a run of samples on one constellation. A frame's have a mean power of 1.
 
     Attributes:
         samples: how many a frame has.
-        points, pmf: ``[points]``.
+        points, pmf: as a :class:`Constellation` keeps them.
         labels: ``[points, m]``, if the receiver takes a point's m symbols each on its own.
         shells: the same points as a CQAM, whose symmetry saves work.
     """
@@ -28,22 +29,22 @@ class Section(NamedTuple):
 
     @classmethod
     def alone(cls, points: Array, pmf: Array, labels: np.ndarray | None = None) -> "Section":
-        """Scaled to be a whole frame."""
+        """Return the section that is a whole frame, with its points scaled for that."""
         if isinstance(points, np.ndarray):
             points = points / np.abs(points).max()  # so that no square overflows
         return cls(1, points / promoted(cls(1, points, pmf).power ** 0.5, points), pmf, labels)
 
     @property
     def power(self) -> Array:
-        return (self.pmf * (self.points.real**2 + self.points.imag**2)).sum()
+        return (self.pmf * squared_norms(self.points)).sum()
 
     @property
     def point_dimensions(self) -> int:
-        return 2 if self.points.dtype.kind == "c" else 1
+        return point_dimensions(self.points)
 
     def axes(self) -> list[tuple["Section", np.ndarray]] | None:
-        """Independent I and Q, as in square QAM: each as a section, with its labels' columns."""
-        if self.point_dimensions == 1 or self.shells is not None:
+        """Return I and Q as sections, each with its labels' columns, if they are independent."""
+        if self.point_dimensions != 2 or self.shells is not None:
             return None
         labels = np.zeros((len(self.points), 0), int) if self.labels is None else self.labels
         found, product, covered = [], np.ones(len(labels)), np.zeros(labels.shape[1], int)
@@ -64,21 +65,19 @@ def dimensions_of_frame(sections: list[Section]) -> float:
 
 
 def highest_rate(sections: list[Section]) -> Array:
-    """The entropy of a frame, for each real dimension."""
+    """Return the entropy of a frame, for each real dimension."""
     return sum(s.samples * entropy(s.pmf) for s in sections) / dimensions_of_frame(sections)
 
 
-def section_of(constellation: Cqam | Constellation) -> Section:
-    """A whole frame, with labels if it has any: a CQAM's are its shell and phase."""
-    if not isinstance(constellation, Cqam):
-        return Section.alone(constellation.points, constellation.pmf, constellation.labels)
-    labels = np.indices(constellation.pmf.shape).reshape(2, -1).T
-    section = Section.alone(constellation.points.ravel(), constellation.pmf.ravel(), labels)
-    return section._replace(shells=constellation)
+def section_of(constellation: Constellation) -> Section:
+    """Return a whole frame of a constellation, with its symbols as labels if it has any."""
+    listed = constellation.listed()
+    section = Section.alone(listed.points, listed.pmf, constellation.symbols)
+    return section._replace(shells=constellation if isinstance(constellation, Cqam) else None)
 
 
-def blended(constellation: Cqam | Constellation, weight: float) -> list[Section]:
-    """A frame in which the share ``weight`` is demapped once, and the rest jointly."""
+def blended(constellation: Constellation, weight: float) -> list[Section]:
+    """Return a frame in which the share ``weight`` is demapped once, and the rest jointly."""
     section = section_of(constellation)
     blend = section._replace(samples=1 - weight, labels=None), section._replace(samples=weight)
     return [section for section in blend if section.samples]

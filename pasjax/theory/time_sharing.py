@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pasjax.modulation.ask import POWERS, ask_points
-from pasjax.modulation.constellation import flat_constellation
+from pasjax.modulation.constellation import Constellation
 from pasjax.shaping.distributions import entropy, prior_from_logits
 from pasjax.support.arrays import Array, is_traced, namespace
 from pasjax.support.checks import check_choice, check_number
@@ -45,7 +45,7 @@ def time_sharing_rate(
     >>> print(f"{time_sharing_rate(3, [0.5, 0.25, 0.25], 0.75, snr_db=10.0):.3f}")
     1.435
     """
-    points, pmf = flat_constellation(ask_points(p), pmf)
+    points, pmf = ask_points(p), Constellation(ask_points(p), pmf).pmf
     if not is_traced(fraction):
         fraction = check_number("fraction", fraction, 0, 1)
     shaped_db = uniform_db = check_snr_db(snr_db)
@@ -67,7 +67,7 @@ def time_sharing_snr_db(
     >>> print(f"{time_sharing_snr_db(3, [0.5, 0.25, 0.25], 0.75, rate=1.0):.2f}")
     5.07
     """
-    _, pmf = flat_constellation(ask_points(p), pmf)
+    pmf = Constellation(ask_points(p), pmf).pmf
     if not is_traced(fraction):
         fraction = check_number("fraction", fraction, 0, 1)
     return invert_rate(

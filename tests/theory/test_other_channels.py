@@ -110,12 +110,6 @@ def test_a_rate_beyond_a_channels_reach_is_refused():
         pasjax.required_snr_db(QAM16.points, None, 1.9, channel="phase-noise:sigma_deg=60")
 
 
-def test_columns_of_i_and_q_get_a_warning():
-    psk = pasjax.Constellation.named("psk8").points
-    with pytest.warns(UserWarning, match=r"counts as 16 real points.*1j \* points\[:, 1\]"):
-        pasjax.mutual_information(np.column_stack([psk.real, psk.imag]), None, 20.0)
-
-
 def outage_at(link, snr_db):
     table = link.least_fer()
     assert table["kind"] == "outage"

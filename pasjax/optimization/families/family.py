@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from pasjax.modulation.constellation import Constellation
-from pasjax.modulation.cqam import Cqam
-from pasjax.support.arrays import Array, promoted
+from pasjax.modulation.point_shapes import squared_norms
+from pasjax.support.arrays import Array
 
-AnyConstellation = Cqam | Constellation
 # Marks a field that belongs to the compiled program, and not to its arguments.
 STATIC = {"static": True}
 
@@ -22,29 +21,19 @@ class ByIdentity:
     value: Any
 
 
-def energies(constellation: AnyConstellation) -> Array:
-    """|x|² of each point, over its mean."""
-    points = constellation.points.ravel()
-    squares = points.real**2 + points.imag**2
+def energies(constellation: Constellation) -> Array:
+    """Return |x|² of each point, over its mean."""
+    squares = squared_norms(constellation.listed().points)
     return squares / (constellation.pmf.ravel() * squares).sum()
 
 
-def kurtosis(constellation: AnyConstellation) -> Array:
-    """E |x|⁴ / (E |x|²)²."""
+def kurtosis(constellation: Constellation) -> Array:
+    """Return E |x|⁴ / (E |x|²)²."""
     return (constellation.pmf.ravel() * energies(constellation) ** 2).sum()
 
 
-def papr_db(constellation: AnyConstellation) -> float:
-    return float(10 * np.log10(energies(constellation).max()))
-
-
-def at_unit_power(constellation: Any) -> Any:
-    if isinstance(constellation, Cqam):
-        radii = constellation.radii / constellation.energy**0.5
-        return dataclasses.replace(constellation, radii=radii)
-    points = constellation.points
-    power = (constellation.pmf * (points.real**2 + points.imag**2)).sum()
-    return dataclasses.replace(constellation, points=points / promoted(power**0.5, points))
+def at_unit_power(constellation: Constellation) -> Constellation:
+    return constellation.at_unit_power()
 
 
 def even_steps(pmf: np.ndarray) -> np.ndarray:
@@ -60,7 +49,7 @@ class Family(abc.ABC):
     def initial_parameters(self) -> np.ndarray: ...
 
     @abc.abstractmethod
-    def constellation(self, parameters: Array) -> AnyConstellation: ...
+    def constellation(self, parameters: Array) -> Constellation: ...
 
     @abc.abstractmethod
     def orbits(self) -> tuple[Array, Array]:
@@ -74,9 +63,9 @@ class Family(abc.ABC):
         """Another start, if it ``has_restarts``."""
         return self
 
-    def finished(self, parameters: np.ndarray) -> AnyConstellation:
+    def finished(self, parameters: np.ndarray) -> Constellation:
         """As it is reported and saved."""
-        return at_unit_power(self.constellation(parameters))
+        return self.constellation(parameters).at_unit_power()
 
     def stretch_at(self, parameters: Array) -> Array:
         """(nu, rho_max, beta), in a family that has them."""

@@ -7,9 +7,8 @@ from typing import Any
 import jax
 import numpy as np
 
-from pasjax.modulation.constellation import Constellation
-from pasjax.modulation.cqam import Cqam
-from pasjax.optimization.families.family import STATIC, AnyConstellation, ByIdentity, Family
+from pasjax.modulation.constellation import Constellation, check_planar
+from pasjax.optimization.families.family import STATIC, ByIdentity, Family
 from pasjax.support.arrays import Array, finite_array, namespace
 
 # L-BFGS keeps 60 vectors of this length.
@@ -30,17 +29,17 @@ class FunctionFamily(Family):
     def initial_parameters(self) -> np.ndarray:
         return self.start.copy()
 
-    def constellation(self, parameters: Array) -> AnyConstellation:
+    def constellation(self, parameters: Array) -> Constellation:
         if namespace(parameters) is np:
             with jax.enable_x64(True):
                 return self._call(jax.numpy.asarray(parameters, float))
         return self._call(parameters)
 
-    def _call(self, parameters: Array) -> AnyConstellation:
+    def _call(self, parameters: Array) -> Constellation:
         made = self.function.value(self.unflatten.value(parameters))
-        if isinstance(made, Cqam | Constellation):
-            return made
-        return Constellation(*made) if isinstance(made, tuple) else Constellation(made)
+        if not isinstance(made, Constellation):
+            made = Constellation(*made) if isinstance(made, tuple) else Constellation(made)
+        return check_planar(made, "the optimiser")
 
     def orbits(self) -> tuple[Array, Array]:
         return np.arange(self.size), np.ones(self.size)
@@ -68,4 +67,4 @@ def function_family(function: Callable[[Any], Any], parameters: Any) -> Function
 
     start = np.concatenate([part.ravel() for part in parts])
     family = FunctionFamily(start, ByIdentity(function), ByIdentity(unflatten), 0)
-    return dataclasses.replace(family, size=family.constellation(start).points.size)
+    return dataclasses.replace(family, size=family.constellation(start).size)

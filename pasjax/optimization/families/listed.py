@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 from pasjax.modulation.constellation import Constellation
-from pasjax.optimization.families.family import STATIC, Family, at_unit_power, energies, even_steps
+from pasjax.optimization.families.family import STATIC, Family, energies, even_steps
 from pasjax.shaping.distributions import prior_from_logits
 from pasjax.support.arrays import Array, fresh, namespace
 
@@ -81,9 +81,7 @@ def parity_columns(start: Constellation) -> list[int]:
     numbers = start.labels @ (1 << np.arange(width))
     by_label = energy[np.argsort(numbers)]
     changes = [abs(energy - by_label[numbers ^ (1 << bit)]).mean() for bit in range(width)]
-    return np.argsort(np.round(changes, 9), kind="stable")[
-        : 1 + np.iscomplexobj(start.points)
-    ].tolist()
+    return np.argsort(np.round(changes, 9), kind="stable")[: start.dimensions].tolist()
 
 
 def _mirror_signs(places: np.ndarray, bits: np.ndarray, leader_of: np.ndarray) -> np.ndarray | None:
@@ -99,9 +97,9 @@ def _mirror_signs(places: np.ndarray, bits: np.ndarray, leader_of: np.ndarray) -
 
 def listed_family(start: Constellation, moving: bool, shaped: bool) -> ListedFamily:
     """Labels, if ``start`` has any, must number its 2^m points."""
-    unit = at_unit_power(start)
+    unit = start.at_unit_power()
     points, size = unit.points, len(unit.points)
-    places = np.array([points.real, points.imag] if np.iscomplexobj(points) else [points])
+    places = np.array(unit.coordinates.T, order="C")
     leaders = class_of = orbit_of = np.arange(size)
     signs = None
     if start.labels is not None:

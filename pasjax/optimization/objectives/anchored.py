@@ -12,7 +12,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from pasjax.optimization.families.family import AnyConstellation, Family
+from pasjax.modulation.constellation import Constellation
+from pasjax.optimization.families.family import Family
 from pasjax.optimization.objectives.objective import SLOPE_STEP_DB, Objective
 from pasjax.support.arrays import Array
 
@@ -31,11 +32,11 @@ class Anchored(Objective):
 
     @abc.abstractmethod
     def rate(
-        self, constellation: AnyConstellation, orbits: tuple[Array, Array], snr_db: Array
+        self, constellation: Constellation, orbits: tuple[Array, Array], snr_db: Array
     ) -> jax.Array: ...
 
     def operating_point(
-        self, constellation: AnyConstellation, orbits: tuple[Array, Array]
+        self, constellation: Constellation, orbits: tuple[Array, Array]
     ) -> tuple[Array, Array]:
         if not self.target_is_rate:
             return jnp.maximum(self.rate(constellation, orbits, self.target), 1e-9), self.target

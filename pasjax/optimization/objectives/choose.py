@@ -62,24 +62,26 @@ def rate_objective(
     weight: float,
     target: float,
     target_is_rate: bool,
-    order: int | None = None,
+    nodes: int | None = None,
 ) -> Objective:
     start = family.constellation(family.initial_parameters)
     shared: dict[str, Any] = {"target": np.float64(target), "target_is_rate": target_is_rate}
     shared |= {"weight": weight, "held_channel": held(channel)}
     if is_awgn(channel) and isinstance(start, Cqam):
         usual = 24 if start.p <= 13 else 16 if start.p <= 31 else 12
-        order = check_integer("order", usual if order is None else order, 4, 128)
-        return ExactRate(**shared, order=order)
-    if order is not None:
-        raise ValueError(f"order is that of the quadrature on AWGN; got {channel.describe()}.")
+        nodes = check_integer("nodes (or order)", usual if nodes is None else nodes, 4, 128)
+        return ExactRate(**shared, nodes=nodes)
+    if nodes is not None:
+        raise ValueError(
+            f"nodes (or order) belongs to the quadrature on AWGN; got {channel.describe()}."
+        )
     anchor_db = capacity_snr_db(target) if target_is_rate else target
     shared |= {"anchor_db": np.float64(anchor_db), "slope": np.float64(1)}
     if is_named(channel) and (model := with_quadrature(channel)):
         normals, orbits = model._normal_count(start.points), len(family.orbits()[0])
-        kind, (nodes, weights) = RateOnNodes, product_rule(normals, orbits, start.points.size)
-        if weights.size * start.points.size > _MOST_LIKELIHOODS:
-            kind, (nodes, weights) = RateOnFreshNodes, fresh_nodes(normals, orbits, 0)
-        return kind(**shared, nodes=nodes, node_weights=weights)
+        kind, (normal_nodes, weights) = RateOnNodes, product_rule(normals, orbits, start.size)
+        if weights.size * start.size > _MOST_LIKELIHOODS:
+            kind, (normal_nodes, weights) = RateOnFreshNodes, fresh_nodes(normals, orbits, 0)
+        return kind(**shared, nodes=normal_nodes, node_weights=weights)
     check_differentiable(channel, start.points.ravel())
     return RateOnFrames(**shared, seed=np.uint32(0))

@@ -18,7 +18,7 @@ import numpy as np
 from jax import lax
 
 from pasjax.channels.channel import Channel, Observation, as_samples, observe
-from pasjax.optimization.families.family import AnyConstellation
+from pasjax.modulation.constellation import Constellation
 from pasjax.optimization.objectives.anchored import Anchored
 from pasjax.support.arrays import Array, promoted
 from pasjax.theory.posteriors import information_densities, log_prior
@@ -71,7 +71,7 @@ class RateOnFrames(Anchored):
         return dataclasses.replace(self, seed=np.uint32(seed))
 
     def rate(
-        self, constellation: AnyConstellation, orbits: tuple[Array, Array], snr_db: Array
+        self, constellation: Constellation, orbits: tuple[Array, Array], snr_db: Array
     ) -> jax.Array:
         section, variance = section_of(constellation), 10 ** (-jnp.asarray(snr_db, "f4") / 10)
         frames = int(np.clip(_LIKELIHOODS // (FRAME_SAMPLES * len(section.points)), *_FRAMES))

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from pasjax.channels.channel import NormalDriven, as_samples
-from pasjax.optimization.families.family import AnyConstellation
+from pasjax.modulation.constellation import Constellation
 from pasjax.optimization.objectives.anchored import Anchored
 from pasjax.shaping.distributions import entropy
 from pasjax.support.arrays import Array
@@ -55,7 +55,7 @@ class RateOnNodes(Anchored):
     node_weights: Array
 
     def rate(
-        self, constellation: AnyConstellation, orbits: tuple[Array, Array], snr_db: Array
+        self, constellation: Constellation, orbits: tuple[Array, Array], snr_db: Array
     ) -> jax.Array:
         channel, section, (leaders, sizes) = self.channel, section_of(constellation), orbits
         assert isinstance(channel, NormalDriven)

@@ -8,7 +8,8 @@ import numpy as np
 
 from pasjax.channels.channel import Channel
 from pasjax.channels.choose import is_awgn
-from pasjax.optimization.families.family import STATIC, AnyConstellation, ByIdentity, Family
+from pasjax.modulation.constellation import Constellation
+from pasjax.optimization.families.family import STATIC, ByIdentity, Family
 from pasjax.support.arrays import Array
 from pasjax.theory.rates import awgn_rate, awgn_snr_db
 from pasjax.theory.sampling import Sampler
@@ -54,7 +55,7 @@ class Objective(abc.ABC):
 
     @abc.abstractmethod
     def operating_point(
-        self, constellation: AnyConstellation, orbits: tuple[Array, Array]
+        self, constellation: Constellation, orbits: tuple[Array, Array]
     ) -> tuple[Array, Array]:
         """(rate, snr_db), of which one is the target. Differentiable."""
 
@@ -72,7 +73,7 @@ class Objective(abc.ABC):
         """With other samples, if it is noisy."""
         return self
 
-    def measure(self, constellation: AnyConstellation, seed: int) -> Measured:
+    def measure(self, constellation: Constellation, seed: int) -> Measured:
         """On a finer quadrature than the descent's, or on samples that it never saw."""
         sections, target = blended(constellation, self.weight), float(self.target)
         if is_awgn(self.channel):

@@ -1,12 +1,15 @@
 """EXIT curves, measured on the densities that decoding really produces."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from pasjax.channels.choose import ChannelLike
 from pasjax.codes.ensemble import Ensemble
+from pasjax.modulation.constellation import Constellation
 from pasjax.support.checks import check_number
-from pasjax.theory.thresholds.observations import Modulation
+from pasjax.support.spellings import formerly
+from pasjax.theory.thresholds.observations import SymbolChannel, is_modulation
 from pasjax.theory.thresholds.population import TARGET_ERROR_RATE, Population
 
 
@@ -37,16 +40,18 @@ class ExitCurves(NamedTuple):
     decoded: bool
 
 
+@formerly("channel", "modulation", only_if=is_modulation)
+@formerly("channel_model", "channel")
 def exit_curves(
     ensemble: Ensemble,
-    channel: Modulation,
+    modulation: Constellation | SymbolChannel,
     snr_db: float,
     *,
     demapping: str = "iterative",
     iterations: int = 1000,
     samples: int | None = None,
     seed: int = 0,
-    channel_model: Any = None,
+    channel: ChannelLike = None,
     sharing: float = 1.0,
 ) -> ExitCurves:
     """Run density evolution at ``snr_db``, from −100 to 100; the rest is as in :func:`threshold`.
@@ -55,14 +60,14 @@ def exit_curves(
     gets: below the threshold, they end where they meet.
 
     >>> import pasjax
-    >>> ensemble, channel = pasjax.Ensemble.regular(3, 6), pasjax.SymbolChannel.bpsk()
-    >>> curves = exit_curves(ensemble, channel, snr_db=0.0, samples=10_000)
+    >>> ensemble, bpsk = pasjax.Ensemble.regular(3, 6), pasjax.SymbolChannel.bpsk()
+    >>> curves = exit_curves(ensemble, bpsk, snr_db=0.0, samples=10_000)
     >>> curves.decoded, curves.from_variables[0].round(2).item()
     (False, 0.49)
     """
     snr_db = check_number("snr_db", snr_db, -100, 100)
     population = Population(
-        ensemble, channel, demapping, iterations, samples, seed, channel_model, sharing
+        ensemble, modulation, demapping, iterations, samples, seed, channel, sharing
     )
     errors, *information = population.run(snr_db, information=True).T
     from_checks, from_variables = np.clip(information, 0, 1)

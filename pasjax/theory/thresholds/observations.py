@@ -17,13 +17,13 @@ from pasjax.algebra.field import Field
 from pasjax.channels.channel import Channel, as_samples, likelihood_table, observe, with_quadrature
 from pasjax.codes.ensemble import Ensemble, check_sum
 from pasjax.modulation.ask import POWERS, ask_points
+from pasjax.modulation.constellation import Constellation
 from pasjax.modulation.cqam import Cqam
+from pasjax.modulation.point_shapes import MAX_DIMENSIONS
 from pasjax.shaping.distributions import entropy
 from pasjax.support.arrays import finite_array, probabilities
 from pasjax.support.checks import check_choice, check_number
 from pasjax.theory.sampling import FRAME_SAMPLES, sobol_nodes
-
-MAX_DIMENSIONS = 16
 
 
 class Section(NamedTuple):
@@ -123,25 +123,39 @@ def _checked_section(fraction: float, points: ArrayLike, pmf: ArrayLike | None) 
     return Section(share, array.reshape(q, -1), prior)
 
 
-def channel_field(channel: Modulation) -> Field:
-    if not isinstance(channel, Modulation):
-        raise ValueError(f"channel must be a Cqam or a SymbolChannel; got {channel!r}.")
-    return Field(channel.p) if isinstance(channel, Cqam) else channel.field
+def is_modulation(value: object) -> bool:
+    return isinstance(value, Constellation | SymbolChannel)
 
 
-def net_rate(ensemble: Ensemble, channel: Modulation) -> float:
-    """Bit per real dimension with a lossless matcher: the symbols' entropy less the parity."""
-    symbol_bits = np.log2(channel_field(channel).q)
-    if isinstance(channel, Cqam):
+def as_modulation(given: Constellation | SymbolChannel) -> Modulation:
+    """Any constellation but a CQAM has a point for each field element: its label, or its index."""
+    if isinstance(given, Modulation):
+        return given
+    if not isinstance(given, Constellation):
+        raise ValueError(
+            f"modulation must be a Constellation, a Cqam or a SymbolChannel; got {given!r}."
+        )
+    order = np.arange(given.size) if given.labels is None else np.lexsort(given.labels.T[::-1])
+    return SymbolChannel([(1.0, given.points[order], given.pmf[order])])
+
+
+def modulation_field(modulation: Modulation) -> Field:
+    return Field(modulation.p) if isinstance(modulation, Cqam) else modulation.field
+
+
+def net_rate(ensemble: Ensemble, modulation: Modulation) -> float:
+    """Return the symbols' entropy less the parity, in bit per real dimension."""
+    symbol_bits = np.log2(modulation_field(modulation).q)
+    if isinstance(modulation, Cqam):
         if ensemble.code_rate < 0.5 - 1e-9:
             raise ValueError(
                 "the ensemble's code rate must be at least 1/2 for CQAM, because parity symbols"
                 f" can only pick phases; got {ensemble.code_rate:g}."
             )
-        bits, dimensions = (entropy(channel.shell_pmf) + symbol_bits) / 2, 1
+        bits, dimensions = (entropy(modulation.shell_pmf) + symbol_bits) / 2, 1
     else:
-        bits = sum(s.fraction * entropy(s.pmf) for s in channel.sections)
-        dimensions = channel.dimensions
+        bits = sum(s.fraction * entropy(s.pmf) for s in modulation.sections)
+        dimensions = modulation.dimensions
     rate = float(bits - (1 - ensemble.code_rate) * symbol_bits) / dimensions
     if rate < 1e-6:
         raise ValueError(
@@ -161,7 +175,7 @@ class Observations:
     def __init__(
         self, modulation: Modulation, channel: Channel, sent: int, rng: np.random.Generator
     ) -> None:
-        field = channel_field(modulation)
+        field = modulation_field(modulation)
         if isinstance(modulation, Cqam):
             points = modulation.points[..., None] / np.sqrt(modulation.energy)
             parts = [(points, modulation.shell_pmf, sent // 2)]

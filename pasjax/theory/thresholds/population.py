@@ -13,17 +13,20 @@ import numpy as np
 
 from pasjax.algebra.field import Field
 from pasjax.algebra.fourier import real_transform
-from pasjax.channels.choose import as_channel
+from pasjax.channels.choose import ChannelLike, as_channel
 from pasjax.codes.ensemble import MAX_CHECK_DEGREE, Ensemble
 from pasjax.decoding.contract import CHECK_FLOOR
+from pasjax.modulation.constellation import Constellation
 from pasjax.modulation.cqam import Cqam
 from pasjax.support.checks import check_choice, check_integer, check_number
 from pasjax.theory.thresholds.graph import Wiring, class_leaders, sample_columns, sample_sides, wire
 from pasjax.theory.thresholds.observations import (
     Modulation,
     Observations,
-    channel_field,
+    SymbolChannel,
+    as_modulation,
     marginals,
+    modulation_field,
     net_rate,
 )
 
@@ -50,38 +53,39 @@ class _Graph(NamedTuple):
 
 
 class Population:
-    """An ensemble on a channel, ready to run at any SNR. See :func:`threshold` for arguments."""
+    """An ensemble on a modulation, ready to run at any SNR. See :func:`threshold` for arguments."""
 
     def __init__(
         self,
         ensemble: Ensemble,
-        channel: Modulation,
+        given: Constellation | SymbolChannel,
         demapping: str,
         iterations: int,
         samples: int | None,
         seed: int,
-        channel_model: Any = None,
+        channel: ChannelLike = None,
         sharing: float = 1.0,
     ) -> None:
         if not isinstance(ensemble, Ensemble):
             raise ValueError(
                 f"ensemble must be an Ensemble, such as Ensemble.of(code); got {ensemble!r}."
             )
-        self.field = channel_field(channel)
-        self.net_rate = net_rate(ensemble, channel)
+        modulation = as_modulation(given)
+        self.field = modulation_field(modulation)
+        self.net_rate = net_rate(ensemble, modulation)
         self.in_loop = check_choice("demapping", demapping, ("iterative", "once")) == "iterative"
         self.iterations = check_integer("iterations", iterations, 1, MAX_ITERATIONS)
         self._seed = check_integer("seed", seed, 0, 2**63 - 1)
         self.sharing = check_number("sharing", sharing, 1, MAX_CHECK_DEGREE)
-        sent = _sent_columns(ensemble, channel, samples)
+        sent = _sent_columns(ensemble, modulation, samples)
         rng = np.random.default_rng(self._seed)
         self.column_types = sample_columns(ensemble, sent)
-        self.observations = Observations(channel, as_channel(channel_model), sent, rng)
+        self.observations = Observations(modulation, as_channel(channel), sent, rng)
         variables, checks = sample_sides(ensemble, self.column_types)
         coefficients = 1 + rng.permutation(checks.edge_types.size) % (self.field.q - 1)
         quotients = None
         if self.sharing > 1:
-            if isinstance(channel, Cqam):
+            if isinstance(modulation, Cqam):
                 raise ValueError(f"sharing needs a SymbolChannel, not a Cqam; got {sharing:g}.")
             coefficients = coefficients[class_leaders(ensemble, checks, self.sharing, rng)]
             quotients = self.field.mul_table[:, self.field.inverse_table[coefficients]]
@@ -125,10 +129,10 @@ class Population:
                     return np.array(rows)
 
 
-def _sent_columns(ensemble: Ensemble, channel: Modulation, samples: int | None) -> int:
-    q = channel_field(channel).q
+def _sent_columns(ensemble: Ensemble, modulation: Modulation, samples: int | None) -> int:
+    q = modulation_field(modulation).q
     sent_share = sum(v.fraction for v in ensemble.variables if not v.punctured)
-    channel_floats = q if isinstance(channel, Cqam) else channel.dimensions
+    channel_floats = q if isinstance(modulation, Cqam) else modulation.dimensions
     floats_per_sample = q * (ensemble.edges.sum() / sent_share + channel_floats)
     most = int(MAX_FLOATS / floats_per_sample)
     if samples is None:

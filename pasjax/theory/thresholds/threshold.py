@@ -1,12 +1,15 @@
 """Belief-propagation thresholds by Monte Carlo density evolution."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from pasjax.channels.choose import ChannelLike
 from pasjax.codes.ensemble import Ensemble
+from pasjax.modulation.constellation import Constellation
 from pasjax.support.checks import check_number
+from pasjax.support.spellings import formerly
 from pasjax.theory.capacity import capacity_snr_db
-from pasjax.theory.thresholds.observations import Modulation
+from pasjax.theory.thresholds.observations import SymbolChannel, is_modulation
 from pasjax.theory.thresholds.population import TARGET_ERROR_RATE, Population
 from pasjax.theory.thresholds.stability import stability_snr_db
 
@@ -38,46 +41,50 @@ class Threshold(NamedTuple):
     stability_snr_db: float
 
 
+@formerly("channel", "modulation", only_if=is_modulation)
+@formerly("channel_model", "channel")
 def threshold(
     ensemble: Ensemble,
-    channel: Modulation,
+    modulation: Constellation | SymbolChannel,
     *,
     demapping: str = "iterative",
     iterations: int = 1000,
     samples: int | None = None,
     tolerance_db: float = 0.01,
     seed: int = 0,
-    channel_model: Any = None,
+    channel: ChannelLike = None,
     sharing: float = 1.0,
 ) -> Threshold:
-    """The least SNR at which belief propagation decodes the ensemble's infinitely long codes.
+    """Find the least SNR at which belief propagation decodes an ensemble's infinitely long codes.
 
     To decode is to reach a symbol error rate of 1e-4 and to meet the stability condition. An
     ensemble that does not within 32 dB of capacity raises a ValueError.
 
     Args:
-        channel: a :class:`SymbolChannel`, or a :class:`Cqam`. On a CQAM the first half of the
-            columns sent picks shells, the second phases, and columns j and n/2 + j share a point.
+        modulation: a :class:`SymbolChannel` or a :class:`Constellation`. On a :class:`Cqam` the
+            first half of the columns sent picks shells, the second phases, and columns j and
+            n/2 + j share a point. Any other has a point for each element of the field, in the
+            order of their labels. ``channel`` is an older spelling.
         demapping: "iterative" keeps a CQAM's demapper in the loop; "once" does not.
         iterations: the limit, in flooding iterations. A layered one is worth about two.
         samples: the columns in the population, from 1000; by default 20000 at q = 7 and fewer
             for larger fields. Time grows in proportion, and the error falls with the root.
         tolerance_db: the width at which the bisection stops.
         seed: of the population. Vary it to see the Monte Carlo error.
-        channel_model: a :class:`Channel`, its name or a plain function, in place of AWGN. The gap
-            is still counted from the AWGN channel's capacity.
+        channel: a :class:`Channel`, its name or a plain function, in place of AWGN. The gap is
+            still counted from the AWGN channel's capacity. ``channel_model`` is an older spelling.
         sharing: how many of a check's columns of degree 2 have one coefficient, on average, as in
             the codes of joint links. It needs a :class:`SymbolChannel`.
 
     >>> import pasjax
-    >>> ensemble, channel = pasjax.Ensemble.regular(3, 6), pasjax.SymbolChannel.bpsk()
-    >>> found = threshold(ensemble, channel, samples=10_000, tolerance_db=0.03)
+    >>> ensemble, bpsk = pasjax.Ensemble.regular(3, 6), pasjax.SymbolChannel.bpsk()
+    >>> found = threshold(ensemble, bpsk, samples=10_000, tolerance_db=0.03)
     >>> print(f"rate {found.net_rate}, Eb/N0 {found.ebn0_db:.1f} dB")
     rate 0.5, Eb/N0 1.1 dB
     """
     tolerance_db = check_number("tolerance_db", tolerance_db, 1e-3, 1)
     population = Population(
-        ensemble, channel, demapping, iterations, samples, seed, channel_model, sharing
+        ensemble, modulation, demapping, iterations, samples, seed, channel, sharing
     )
     rate = population.net_rate
     limit = float(capacity_snr_db(rate))
