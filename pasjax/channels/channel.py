@@ -1,7 +1,8 @@
 """What every channel offers."""
 
 import abc
-from typing import Any
+import inspect
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -9,17 +10,22 @@ import numpy as np
 
 from pasjax.channels.noise import standard_normal
 from pasjax.modulation.mapping import CERTAIN, clipped, gaussian_log_likelihood
+from pasjax.support.arrays import Array
 from pasjax.support.parts import Part, is_built_in
+from pasjax.support.pytrees import register_pytree
 
 # An array with an entry for each sample, or a tuple of them.
 Observation = Any
 
 
 class Channel(Part, abc.ABC):
-    """What happens to the samples, and what the receiver makes of it.
+    """A channel says what happens to the samples, and what the receiver makes of them.
 
     A subclass is a frozen dataclass of its parameters, with two methods written in JAX. Links,
     rates, limits and thresholds all use them. :func:`check_channel` tests that they agree.
+
+    Every channel is a pytree. Its leaves are its real numbers and arrays, so ``jit``, ``vmap`` and
+    ``grad`` go through them. Whole numbers, text and functions stay fixed.
 
     Attributes:
         name: for labels; by default from the class's name.
@@ -28,17 +34,31 @@ class Channel(Part, abc.ABC):
     >>> @dataclasses.dataclass(frozen=True)
     ... class Laplace(Channel):
     ...     def draw(self, key, samples, noise_variance):
+    ...         if jnp.iscomplexobj(samples):  # I and Q each get half of the noise
+    ...             i, q = jax.random.laplace(key, (2, *samples.shape))
+    ...             return samples + jnp.sqrt(noise_variance / 4) * jax.lax.complex(i, q)
     ...         noise = jax.random.laplace(key, samples.shape)
     ...         return samples + jnp.sqrt(noise_variance / 2) * noise
     ...     def log_likelihood(self, observation, points, noise_variance):
-    ...         return -abs(observation - points) / jnp.sqrt(noise_variance / 2)
+    ...         error = observation - points
+    ...         scale = jnp.sqrt(noise_variance / (4 if jnp.iscomplexobj(points) else 2))
+    ...         return -(abs(error.real) + abs(error.imag)) / scale
     >>> print(f"{pasjax.mutual_information([-1, 1], None, 0.0, channel=Laplace()):.1f}")
     0.5
     """
 
+    def __new__(cls, *arguments: object, **keywords: object) -> Self:
+        if (arguments or keywords) and cls.__init__ is object.__init__:
+            raise TypeError(f"{cls.__name__}() takes no arguments; is it a dataclass?")
+        # Not in __init_subclass__: a decorator of the user's may yet register the class itself.
+        register_pytree(cls)
+        return super().__new__(cls)
+
+    vars(__new__)["__signature__"] = inspect.signature(lambda cls: None)
+
     @abc.abstractmethod
     def draw(self, key: jax.Array, samples: jax.Array, noise_variance: jax.Array) -> Observation:
-        """What the receiver sees of one frame, ``[samples]`` of mean power 1, real or complex.
+        """Return what the receiver sees of a frame: ``[samples]`` of mean power 1, real or complex.
 
         That is an array of the same shape, or a tuple of them if the receiver knows more, such
         as a gain. ``noise_variance`` is 1 / SNR.
@@ -47,7 +67,7 @@ class Channel(Part, abc.ABC):
     def log_likelihood(
         self, observation: Observation, points: jax.Array, noise_variance: jax.Array
     ) -> jax.Array:
-        """log p(observation | point), up to a term that does not depend on the point.
+        """Return log p(observation | point), up to a term that does not depend on the point.
 
         It works element by element: the arrays of ``observation`` broadcast against ``points``.
         A channel with memory leaves this out, and is used through :class:`Mismatched`.
@@ -75,7 +95,9 @@ class Equalised(Channel):
     """A channel whose receiver sees Gaussian noise; demappers have a faster way for it."""
 
     @abc.abstractmethod
-    def _equalise(self, observation: Observation, noise_variance: jax.Array) -> tuple[Any, Any]: ...
+    def _equalise(
+        self, observation: Observation, noise_variance: jax.Array
+    ) -> tuple[jax.Array, jax.Array]: ...
 
     def log_likelihood(
         self, observation: Observation, points: jax.Array, noise_variance: jax.Array
@@ -99,7 +121,7 @@ class NormalDriven(Channel):
     """
 
     @abc.abstractmethod
-    def _normal_count(self, samples: Any) -> int: ...
+    def _normal_count(self, samples: Array) -> int: ...
 
     @abc.abstractmethod
     def _observe(self, normals: jax.Array, samples: jax.Array, variance: jax.Array) -> Observation:
@@ -114,13 +136,15 @@ class NormalDriven(Channel):
 
 
 def with_quadrature(channel: Channel) -> NormalDriven | None:
-    """The channel itself if it offers one; a user's subclass that draws otherwise does not."""
+    """Return the channel if it offers a quadrature; a subclass that draws otherwise does not."""
     offers = isinstance(channel, NormalDriven) and type(channel).draw is NormalDriven.draw
     return channel if offers else None  # type: ignore[return-value]
 
 
-def observe(channel: Channel, keys: jax.Array, frames: jax.Array, variance: jax.Array) -> Any:
-    """The observation of ``[frames, samples]``, one key a frame, with its shapes checked."""
+def observe(
+    channel: Channel, keys: jax.Array, frames: jax.Array, variance: jax.Array
+) -> Observation:
+    """Draw the observation of ``[frames, samples]``, one key a frame, with its shapes checked."""
 
     def one_frame(key: jax.Array, samples: jax.Array) -> Observation:
         observation = channel.draw(key, samples, variance)
@@ -135,14 +159,14 @@ def observe(channel: Channel, keys: jax.Array, frames: jax.Array, variance: jax.
     return jax.vmap(one_frame)(keys, frames)
 
 
-def as_samples(points: Any) -> jax.Array:
+def as_samples(points: Array) -> jax.Array:
     return jnp.asarray(points, jnp.complex64 if np.iscomplexobj(points) else jnp.float32)
 
 
 def likelihood_table(
-    channel: Channel, observation: Observation, points: Any, variance: jax.Array, axis: int
+    channel: Channel, observation: Observation, points: Array, variance: jax.Array, axis: int
 ) -> jax.Array:
-    """float32 log-likelihoods of ``[points]`` for every sample, on a new first or last axis."""
+    """Return float32 log-likelihoods of ``[points]`` for each sample, along a new ``axis``."""
     spread = jax.tree.map(lambda leaf: jnp.expand_dims(leaf, axis), observation)
     shape = list(jax.tree.leaves(spread)[0].shape)
     along = [1] * len(shape)

@@ -1,13 +1,16 @@
 """The table of channels, and reading a name such as ``rician:k_db=6:block=100``."""
 
+import dataclasses
 from collections.abc import Callable
+
+import jax
 
 from pasjax.channels.awgn import Awgn
 from pasjax.channels.channel import Channel
 from pasjax.channels.fading import Rayleigh, Rician
 from pasjax.channels.function import FunctionChannel
 from pasjax.channels.phase_noise import PhaseNoise
-from pasjax.support.parts import part_from_text
+from pasjax.support.parts import is_built_in, part_from_text
 
 CHANNELS: dict[str, type[Channel]] = {
     kind.name: kind for kind in (Awgn, Rayleigh, Rician, PhaseNoise)
@@ -16,8 +19,10 @@ ChannelLike = Channel | str | Callable[..., object] | None
 
 
 def as_channel(channel: ChannelLike) -> Channel:
-    """From a channel, its name, a plain function, or None for AWGN."""
+    """Take a channel, its name, a plain function, or None for AWGN."""
     if isinstance(channel, Channel):
+        if is_built_in(channel) and any(hasattr(x, "shape") for x in jax.tree.leaves(channel)):
+            return dataclasses.replace(channel)  # type: ignore[type-var]  # JAX checked nothing
         return channel
     if channel is None or isinstance(channel, str):
         return part_from_text("channel", "awgn" if channel is None else channel, CHANNELS)

@@ -3,15 +3,15 @@
 import dataclasses
 import functools
 import math
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from pasjax.channels.channel import Equalised, NormalDriven
+from pasjax.channels.channel import Equalised, NormalDriven, Observation
 from pasjax.channels.noise import add_noise, dimensions_of
+from pasjax.support.arrays import Array, is_traced
 from pasjax.support.checks import check_integer, check_number
 from pasjax.support.parts import setting
 
@@ -30,7 +30,7 @@ class Fading(Equalised, NormalDriven):
         """The power of the line of sight over that of the scattered paths."""
         return 0.0
 
-    def _normal_count(self, samples: Any) -> int:
+    def _normal_count(self, samples: Array) -> int:
         return dimensions_of(samples) + 2
 
     def _draw_normals(self, key: jax.Array, samples: jax.Array) -> jax.Array:
@@ -41,14 +41,17 @@ class Fading(Equalised, NormalDriven):
         held = jnp.repeat(normals[-2:, ..., :: self.block], min(self.block, length), axis=-1)
         return jnp.concatenate([normals[:-2], held[..., :length]])
 
-    def _observe(self, normals: jax.Array, samples: jax.Array, variance: jax.Array) -> Any:
+    def _observe(self, normals: jax.Array, samples: jax.Array, variance: jax.Array) -> Observation:
         k = self._k_factor
-        scatter = math.sqrt(0.5 / (k + 1))
-        real, imag = math.sqrt(k / (k + 1)) + scatter * normals[-2], scatter * normals[-1]
+        sqrt = (lambda x: jnp.sqrt(x).astype(normals.dtype)) if is_traced(k) else math.sqrt
+        scatter = sqrt(0.5 / (k + 1))
+        real, imag = sqrt(k / (k + 1)) + scatter * normals[-2], scatter * normals[-1]
         gain = lax.complex(real, imag) if jnp.iscomplexobj(samples) else jnp.sqrt(real**2 + imag**2)
         return add_noise(normals, gain * samples, variance), gain
 
-    def _equalise(self, observation: Any, noise_variance: jax.Array) -> tuple[Any, Any]:
+    def _equalise(
+        self, observation: Observation, noise_variance: jax.Array
+    ) -> tuple[jax.Array, jax.Array]:
         received, gain = observation
         inverse = 1 / jnp.maximum(gain.real**2 + gain.imag**2, _LEAST_POWER_GAIN)
         return received * gain.conj() * inverse.astype(gain.dtype), noise_variance * inverse
@@ -63,7 +66,9 @@ class Fading(Equalised, NormalDriven):
 
 @dataclasses.dataclass(frozen=True)
 class Rayleigh(Fading):
-    """y = h x + z with h ~ CN(0, 1); real samples meet |h|. The observation is (y, h).
+    """Rayleigh fading gives y = h x + z with h ~ CN(0, 1). The observation is (y, h).
+
+    Real samples meet |h|.
 
     Attributes:
         block: how many samples in a row share a gain. Each frame starts a new block.
@@ -79,7 +84,9 @@ class Rayleigh(Fading):
 
 @dataclasses.dataclass(frozen=True)
 class Rician(Fading):
-    """As :class:`Rayleigh`, but h has the mean √(K / (K + 1)) and the variance 1 / (K + 1).
+    """Rician fading is as :class:`Rayleigh`, but h has the mean √(K / (K + 1)).
+
+    Its variance is 1 / (K + 1).
 
     Attributes:
         k_db: K in dB, from −60 to 60.

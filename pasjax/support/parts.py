@@ -8,6 +8,7 @@ from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
+from pasjax.support.arrays import is_traced
 from pasjax.support.checks import check_choice
 from pasjax.support.values import parse_integer, parse_number, parse_switch, parse_text, parse_word
 
@@ -34,12 +35,12 @@ class Setting(NamedTuple):
 
 
 def setting(default: Any, *arguments: Any, **keywords: Any) -> Any:
-    """A dataclass field with a :class:`Setting`."""
+    """Return a dataclass field with a :class:`Setting`."""
     return dataclasses.field(default=default, metadata={"setting": Setting(*arguments, **keywords)})
 
 
 def same_setting(part: Any, name: str) -> Any:
-    """A dataclass field like another part's."""
+    """Return a dataclass field like another part's."""
     field = fields_of(part)[name]
     return dataclasses.field(default=field.default, metadata=field.metadata)
 
@@ -49,13 +50,13 @@ def setting_of(field: dataclasses.Field) -> Setting:
 
 
 def fields_of(part: Any) -> dict[str, dataclasses.Field]:
-    """Of a class or an instance; none unless it is a dataclass."""
+    """Return the fields of a class or an instance by name; none unless it is a dataclass."""
     fields = dataclasses.fields(part) if dataclasses.is_dataclass(part) else ()
     return {field.name: field for field in fields}
 
 
 def parser_of(field: dataclasses.Field) -> Callable[[str, Any], Any]:
-    """How its value is read from text, by its annotation."""
+    """Return the function that reads a field's value from text, chosen by its annotation."""
     kind: Any = (typing.get_args(field.type) or [field.type])[0]
     return (
         parse_text
@@ -67,7 +68,7 @@ def parser_of(field: dataclasses.Field) -> Callable[[str, Any], Any]:
 def check_fields(part: Any) -> None:
     for name, field in fields_of(part).items():
         check, value = setting_of(field).check, getattr(part, name)
-        if check and value is not None:
+        if check and value is not None and not is_traced(value):
             object.__setattr__(part, name, check(value))
 
 
@@ -76,7 +77,7 @@ def is_built_in(part: Any) -> bool:
 
 
 class Part:
-    """What channels and schemes share. A subclass is a frozen dataclass of its settings."""
+    """A part of a link, such as a channel or a scheme, is a frozen dataclass of its settings."""
 
     name: ClassVar[str]
 
@@ -88,11 +89,14 @@ class Part:
         check_fields(self)
 
     def settings(self) -> dict[str, Any]:
-        """The fields that hold one number or word, as JSON values."""
+        """Return the fields that hold one number or word, as JSON values."""
         found = {}
         for name, field in fields_of(self).items():
             value = getattr(self, name)
-            value = value.item() if isinstance(value, np.generic) else value
+            # A step of a gradient descent leaves an array where a check would keep a number.
+            is_stepped = setting_of(field).check and getattr(value, "shape", None) == ()
+            if isinstance(value, np.generic) or (is_stepped and not is_traced(value)):
+                value = value.item()
             if isinstance(value, int | float | str) and not setting_of(field).steers_planning:
                 found[name] = value
         return found

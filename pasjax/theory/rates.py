@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pasjax.channels.choose import ChannelLike, as_channel, is_awgn
+from pasjax.channels.contract import warn_if_miscalibrated
 from pasjax.modulation.choose import as_constellation
 from pasjax.modulation.constellation import Constellation, check_planar
 from pasjax.modulation.label_sources import Labels
@@ -20,7 +21,7 @@ from pasjax.theory.information import (
     mutual_information,
     symbolwise_rate,
 )
-from pasjax.theory.sampling import Sampler
+from pasjax.theory.sampling import FRAME_SAMPLES, Sampler
 from pasjax.theory.sections import Section, dimensions_of_frame, highest_rate, section_of
 
 
@@ -111,6 +112,7 @@ def achievable_rate(
         rate, half_width = awgn_rate([section], points), 0.0
     else:
         check_planar(given, f"the channel {model.name}")
+        warn_if_miscalibrated(model, [section._replace(samples=FRAME_SAMPLES)])
         estimates = map(Sampler(model, [section], seed).estimate, points.tolist())
         rate, half_width, _ = np.reshape(list(estimates), (-1, 3)).T
     label = ", ".join([name, *[metric] * (metric != "joint"), model.describe()])

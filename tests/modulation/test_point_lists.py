@@ -165,9 +165,13 @@ def test_phases_that_look_like_degrees(read, tmp_path):
 PIECES = st.sampled_from([*',;\t\n #[]"-.0ej%', "1e999", "null", "[]"]).map(str.encode)
 
 
+# Each MAT-file takes a process of its own, and the tests of storage damage those.
+SEEDS = [s for s in (*WITH_EVERYTHING.values(), *POINTS_ALONE.values()) if s[:6] != b"MATLAB"]
+
+
 @settings(max_examples=400)
 @given(
-    st.sampled_from([*WITH_EVERYTHING.values(), *POINTS_ALONE.values()]),
+    st.sampled_from(SEEDS),
     st.lists(st.tuples(st.integers(0, 999), st.integers(0, 3), PIECES | st.binary(max_size=2))),
 )
 def test_a_damaged_list_gives_a_constellation_or_a_message(read, content, edits):

@@ -7,6 +7,7 @@ import numpy as np
 
 from pasjax.channels.channel import Channel, as_samples, observe, with_quadrature
 from pasjax.channels.choose import is_awgn, is_named
+from pasjax.channels.contract import warn_if_miscalibrated
 from pasjax.modulation.cqam import Cqam
 from pasjax.optimization.families.family import ByIdentity, Family
 from pasjax.optimization.objectives.exact import ExactRate
@@ -21,6 +22,7 @@ from pasjax.optimization.objectives.objective import Objective
 from pasjax.support.checks import check_integer, check_number
 from pasjax.theory.capacity import capacity_snr_db
 from pasjax.theory.sampling import FRAME_SAMPLES
+from pasjax.theory.sections import section_of
 
 MIN_RATE = 1e-3
 # In a step on a fixed rule, which then takes about 0.1 s.
@@ -84,4 +86,5 @@ def rate_objective(
             kind, (normal_nodes, weights) = RateOnFreshNodes, fresh_nodes(normals, orbits, 0)
         return kind(**shared, nodes=normal_nodes, node_weights=weights)
     check_differentiable(channel, start.points.ravel())
+    warn_if_miscalibrated(channel, [section_of(start)._replace(samples=FRAME_SAMPLES)])
     return RateOnFrames(**shared, seed=np.uint32(0))
