@@ -14,9 +14,12 @@ from pasjax.cli.flags import Text, flag
 if TYPE_CHECKING:
     from pasjax.samples.receiver import Reception
 
+_MOST_LISTED = 12
+
 
 def _document(found: "Reception", link: dict[str, Any]) -> dict[str, Any]:
     errors = found.bit_errors
+    failed = (~found.converged & bool(link["edges"])) if errors is None else errors
     return {
         "link": link,
         "layout": found.layout,
@@ -28,10 +31,16 @@ def _document(found: "Reception", link: dict[str, Any]) -> dict[str, Any]:
         "frame_errors": found.frame_errors,
         "bit_errors": None if errors is None else int(errors.sum(dtype=int)),
         **{name: getattr(found, name) for name in ("rate", "rate_low", "rate_high")},
+        "failed_frames": failed.nonzero()[0].tolist(),
+        "damaged_frames": found.damaged_frames,
+        "damage": [
+            {"cause": cause, "first_frame": frames[0], "last_frame": frames[-1], "detail": detail}
+            for cause, frames, detail in found.damage
+        ],
     }
 
 
-def _report(found: dict[str, Any], snr_is_given: bool) -> str:
+def _report(found: dict[str, Any], snr_is_given: bool, damage: list[str]) -> str:
     import numpy as np
 
     from pasjax.simulation.intervals import fer_interval
@@ -53,6 +62,11 @@ def _report(found: dict[str, Any], snr_is_given: bool) -> str:
             f"{found['rate']:.4f} ({found['rate_low']:.4f} .. {found['rate_high']:.4f}) bit per "
             "real dimension"
         )
+    if 0 < len(failed := found["failed_frames"]) < frames:
+        more = f" and {len(failed) - _MOST_LISTED} more" * (len(failed) > _MOST_LISTED)
+        rows["failed frames"] = ", ".join(map(str, failed[:_MOST_LISTED])) + more
+    if damage:
+        rows["damage"] = ("\n" + 17 * " ").join(damage)
     return "\n".join([link["label"], *(f"{name:<16} {value}" for name, value in rows.items())])
 
 
@@ -60,13 +74,18 @@ def _report(found: dict[str, Any], snr_is_given: bool) -> str:
 def receive(
     files: Annotated[
         list[Path],
-        typer.Argument(metavar="[RUN.toml] FILE", help="Samples in .npy, .npz, .mat or SigMF."),
+        typer.Argument(
+            metavar="[RUN.toml] FILE", help=".npy, .npz, .mat, HDF5, SigMF, CSV or raw."
+        ),
     ],
     *,
     sent: Annotated[Text, flag("FILE", "What transmit wrote, or the source bits.")] = None,
     snr: Annotated[Text, flag("DB", "By default it is estimated.")] = None,
     gain: Annotated[Text, flag("NUMBER", "As 0.5 or 0.3-0.4j. By default it is estimated.")] = None,
-    array: Annotated[Text, flag("NAME", "The samples' name, in a file of several arrays.")] = None,
+    array: Annotated[
+        Text, flag("NAME", "The samples in a file of several; or I,Q: ch1,ch2.")
+    ] = None,
+    sample_type: Annotated[Text, flag("TYPE", "Of a raw file, as cf32, ci16 or cu8.")] = None,
     out: Annotated[Text, flag("FILE", "Write the decoded bits to .npz, .npy or .mat.")] = None,
     overwrite: flags.Overwrite = False,
     as_json: flags.Json = False,
@@ -100,28 +119,30 @@ def receive(
     import numpy as np
 
     from pasjax.links.build import build_link
+    from pasjax.samples.damage import damage_lines
     from pasjax.samples.receiver import Receiver
     from pasjax.samples.writing import ARRAY_SUFFIXES, check_out
 
     inputs = samples, sent, *settings.values()
     path = None if out is None else check_out(out, ARRAY_SUFFIXES, overwrite, *inputs)
     link = build_link(**settings)
-    receiver = Receiver(link, samples, sent, snr_db, known_gain, array)
 
-    def show(done: int) -> None:
+    def show(done: int, frames: int) -> None:
         if sys.stderr.isatty():
-            line = f"{done} of {receiver.frames} frames" * (done < receiver.frames)
+            line = f"{done} of {frames} frames" * int(done < frames)
             print(f"\r\x1b[K{line}", end="", file=sys.stderr, flush=True)
 
+    receiver = Receiver(link, samples, sent, snr_db, known_gain, array, sample_type, show)
     if path:
-        receiver.write(path, show)
+        receiver.write(path)
     else:
-        for _ in receiver.decode(show):
+        for _ in receiver.decode():
             pass
-    document = _document(receiver.reception(np.zeros((0, 0))), link.describe())
+    found = receiver.reception(np.zeros((0, 0)))
+    document = _document(found, link.describe())
     if as_json:
         print_json(document)
     else:
-        print(_report(document, snr is not None))
+        print(_report(document, snr is not None, damage_lines(found.damage)))
     if path:
         print(f"wrote {path}", file=sys.stderr if as_json else sys.stdout)

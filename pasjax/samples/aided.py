@@ -11,11 +11,16 @@ from pasjax.identity.signature import check_identity
 from pasjax.samples.alignment import (
     CHANCE,
     Alignment,
+    Loop,
     align,
     is_related,
     power,
+    significance,
     squared_correlation,
+    tamed,
 )
+from pasjax.samples.damage import Damage
+from pasjax.samples.delays import delay_damage, follow, frame_starts
 from pasjax.samples.ends import Ends
 from pasjax.samples.layout import (
     Index,
@@ -28,6 +33,7 @@ from pasjax.samples.layout import (
     spread,
 )
 from pasjax.samples.reading import open_source
+from pasjax.samples.track import Track
 
 # Samples that were sent are decoded as if at 60 dB, and must be the link's to this distance.
 _CLEAN_VARIANCE, _CLEAN_DISTANCE = 1e-6, 5e-3
@@ -35,17 +41,20 @@ _CLEAN_VARIANCE, _CLEAN_DISTANCE = 1e-6, 5e-3
 _DOUBTFUL = 0.5
 _RUNS_A_FRAME = 8
 _NOTABLE_DB = 0.5
+# A loop of up to this many samples is encoded only once.
+_MOST_KEPT = 2**21
 
 
 class Sent:
     """The bits and samples of each frame, from either of them."""
 
     def __init__(self, ends: Ends, given: Any) -> None:
-        source = open_source("sent", given, may_be_bits=True)
+        source = open_source("sent", given, "either")
         check_identity(source.name, source.identity, ends)
         self._ends, self.name = ends, source.name
         self._bits: np.ndarray | None = None
         self._samples: Reading | None = None
+        self._whole: tuple[np.ndarray, np.ndarray] | None = None
         bits, samples = source.named("bits"), source.named("samples")
         if bits is None and (only := source.only()) is not None and is_bits(only):
             bits, samples = only, None
@@ -91,14 +100,17 @@ class Sent:
         return bits, samples
 
     def looped(self, frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Frame numbers go on counting, as if all were sent again and again."""
+        """The bits and samples of frames whose numbers go on counting as the loop repeats."""
+        if len(self) * self._ends.samples <= _MOST_KEPT:
+            self._whole = self._whole or self[:]
+            return self._whole[0][frames % len(self)], self._whole[1][frames % len(self)]
         distinct, places = np.unique(frames % len(self), return_inverse=True)
         bits, samples = self[distinct]
         return bits[places], samples[places]
 
 
-def _check_one_gain(name: str, received: np.ndarray, sent: np.ndarray) -> None:
-    """Compare with a gain for each run of a frame."""
+def check_one_gain(name: str, received: np.ndarray, sent: np.ndarray) -> None:
+    """Warn or refuse if a gain for each run of a frame fits much better than one for all."""
     runs = max(min(_RUNS_A_FRAME, sent.shape[1] // 16), 1)
     starts = np.arange(runs) * sent.shape[1] // runs
     products = np.add.reduceat(received * sent.conj(), starts, axis=1)
@@ -121,7 +133,7 @@ def _check_one_gain(name: str, received: np.ndarray, sent: np.ndarray) -> None:
     if loss_db > _NOTABLE_DB and excess > 10 * math.sqrt(products.size) + CHANCE:
         warnings.warn(
             f"the gain or phase of {name} drifts, which costs {loss_db:.1f} dB. One gain serves "
-            "the whole recording, so recover the carrier first.",
+            "a whole frame, so recover the carrier first.",
             stacklevel=1,
         )
 
@@ -139,23 +151,60 @@ def _unrelated(name: str, reading: Reading, sent: Sent) -> ValueError:
     )
 
 
-def match(
-    name: str, readings: Sequence[Reading], sent: Sent, width: int
-) -> tuple[Alignment, np.ndarray, np.ndarray]:
-    """The reading that follows what was sent; and some of its frames, received and sent."""
-    found, squared = None, 0.0
+def _without_silence(track: Track, first: int, loop: Loop, period: int) -> range:
+    """The frames of a track, less those before the first pass through the loop and after the last.
+
+    Only whole passes are judged, so that no frame is left out for being a bad one.
+    """
+    starts = range(-(first % period), len(track), period)
+
+    def frames_of(start: int) -> range:
+        return range(max(start, 0), min(start + period, len(track)))
+
+    def is_sent(frames: range) -> bool:
+        some = frames.start + spread(len(frames), track.reading.width)
+        received, sent = tamed(track[some]), loop(first + some)
+        least = CHANCE + math.log(len(track))  # slips may cancel in the sum over a pass
+        return is_related(received, sent) or max(map(significance, received, sent)) > least
+
+    if not len(track) or (low := next(filter(is_sent, map(frames_of, starts)), None)) is None:
+        return range(0)
+    return range(low.start, next(filter(is_sent, map(frames_of, reversed(starts)))).stop)
+
+
+def match(name: str, readings: Sequence[Reading], sent: Sent) -> tuple[Track, int, list[Damage]]:
+    """The frames that follow what was sent, the first one's number there, and any lost samples."""
+
+    def loop(frames: np.ndarray) -> np.ndarray:
+        return sent.looped(frames)[1]
+
+    found, width = None, readings[0].width
     if fitting := [reading for reading in readings if len(reading) == len(sent)]:
         frames = spread(len(sent), width)
-        samples = sent[frames][1]
-        best = max(fitting, key=lambda reading: squared_correlation(reading[frames], samples))
-        if is_related(received := best[frames], samples):
-            found, squared = Alignment(best, 0), squared_correlation(received, samples)
-    if squared < _DOUBTFUL and (
-        moved := align(readings, lambda at: sent.looped(at)[1], len(sent), width, 2 * squared)
-    ):
-        found, frames = moved, spread(len(moved.reading), width)
-        received, samples = moved.reading[frames], sent.looped(moved.first + frames)[1]
-    if found is None:
+        samples = loop(frames)
+        best = max(fitting, key=lambda r: squared_correlation(tamed(r[frames]), samples))
+        if is_related(received := tamed(best[frames]), samples):
+            found = Alignment(best, 0, squared_correlation(received, samples))
+    squared = found.squared if found else 0.0
+    moved = align(readings, loop, len(sent), 2 * squared) if squared < _DOUBTFUL else None
+    if (found := moved or found) is None:
         raise _unrelated(name, readings[0], sent)
-    _check_one_gain(name, received, samples)
-    return found, received, samples
+    segments = follow(found, loop, len(sent))
+    jumps = np.sum(2 * abs(np.diff([segment.lag for segment in segments])) > width)
+    if jumps > max(len(found.reading) / 3, 3):
+        raise ValueError(
+            f"{name} follows {sent.name} in only a part of each frame, or has its frames in "
+            "another order. Give the settings that transmit had, or leave out sent."
+        )
+    first, starts = frame_starts(segments, width)
+    if not (kept := _without_silence(Track(found.reading, starts), first, loop, len(sent))):
+        raise _unrelated(name, readings[0], sent)
+    reading, first, starts = found.reading, first + kept.start, starts[kept.start : kept.stop]
+    if (
+        starts[0]
+        or first % len(sent)
+        or (moved and len(starts) != len(sent) and len(segments) == 1)
+    ):
+        note = f"from sample {starts[0]}, where frame {first % len(sent)} of what was sent starts"
+        reading = reading.noting(note)
+    return Track(reading, starts), first, delay_damage(segments, width, first, len(starts))

@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from pasjax.samples.layout import PIECE, Reading, pieces, spread
+from pasjax.samples.layout import PIECE, Reading, pieces
 
 # For unrelated complex samples, count · correlation² is exponential with the mean 1, so this
 # is passed once in a million times; for real ones, twice this is passed less often still.
@@ -15,16 +15,34 @@ CHANCE = 14.0
 _ECHO = 8
 # A squared correlation that two pieces of a capture, each with its own delay, cannot both reach.
 _STRONG = 0.3
+# Times the upper quartile of the samples' sizes, this is 9 deviations of real Gaussian ones.
+_HEADROOM = 8.0
+# A recording with several faults may follow one lag in only one of so many parts.
+_PARTS = 8
 
 # The samples of these frames, whose numbers go on counting as the loop repeats.
 Loop = Callable[[np.ndarray], np.ndarray]
 
 
 class Alignment(NamedTuple):
-    """Frame 0 of ``reading`` is frame ``first`` of what was sent."""
+    """Sample i of ``reading`` is sample i + ``lag`` of the loop, with this squared correlation."""
 
     reading: Reading
-    first: int
+    lag: int
+    squared: float
+
+
+def ceiling(values: np.ndarray) -> float:
+    """A size that no sample of a steady signal in Gaussian noise reaches."""
+    sizes = abs(values.ravel()[:: 1 + 2 * (values.size // 2**13)])
+    sizes = sizes[sizes > 0]
+    return _HEADROOM * float(np.quantile(sizes, 0.75, method="lower")) if sizes.size else math.inf
+
+
+def tamed(values: np.ndarray) -> np.ndarray:
+    """The samples with wild ones made smaller, so that a few cannot hide a correlation."""
+    sizes, most = abs(values), ceiling(values)
+    return values if sizes.max() <= most else values * (most / np.maximum(sizes, most))
 
 
 def power(values: np.ndarray) -> float:
@@ -35,8 +53,8 @@ def squared_correlation(received: np.ndarray, sent: np.ndarray) -> float:
     return abs(np.vdot(sent, received)) ** 2 / (power(received) * power(sent) or math.inf)
 
 
-def significance(received: np.ndarray, sent: np.ndarray, squared: Any = None) -> float:
-    """Of their squared correlation; about exponential with the mean 1 if they are unrelated."""
+def significance(received: np.ndarray, sent: np.ndarray, squared: float | None = None) -> float:
+    """Scale their squared correlation, to about an exponential of mean 1 if they are unrelated."""
     scale = 1 if np.iscomplexobj(received) and np.iscomplexobj(sent) else 0.5
     return scale * sent.size * (squared_correlation(received, sent) if squared is None else squared)
 
@@ -62,49 +80,35 @@ def _peaks(excerpts: Sequence[np.ndarray], loop: Loop, period: int, width: int) 
     return np.array(sorted(found, reverse=True))
 
 
-def _without_silence(found: Alignment, loop: Loop, period: int, width: int) -> range:
-    """Its frames, less those before the first pass through the loop and after the last.
-
-    Only whole passes are judged, so that no frame is left out for being a bad one.
-    """
-    starts = range(-found.first, len(found.reading), period)
-
-    def frames_of(start: int) -> range:
-        return range(max(start, 0), min(start + period, len(found.reading)))
-
-    def is_sent(frames: range) -> bool:
-        some = frames.start + spread(len(frames), width)
-        return is_related(found.reading[some], loop(found.first + some))
-
-    if (first := next(filter(is_sent, map(frames_of, starts)), None)) is None:
-        return range(0)
-    return range(first.start, next(filter(is_sent, map(frames_of, reversed(starts)))).stop)
-
-
-def align(
-    readings: Sequence[Reading], loop: Loop, period: int, width: int, least: float
+def _align(
+    excerpts: Sequence[tuple[Reading, int]], frames: int, loop: Loop, period: int, least: float
 ) -> Alignment | None:
-    """The whole frames of the reading that follows a loop of ``period`` frames, at any delay.
-
-    None unless one delay stands out, with a squared correlation of more than ``least``.
-    """
-    most, length = max(PIECE // width, 1), period * width
-    middles = [max(len(reading) - most, 0) // 2 for reading in readings]
-    excerpts = [r[middle : middle + most] for r, middle in zip(readings, middles, strict=True)]
-    peaks = _peaks(excerpts, loop, period, width)
+    """The best lag of any excerpt, which is a reading and its first row, if that stands out."""
+    width = excerpts[0][0].width
+    rows, length = [tamed(r[first : first + frames]) for r, first in excerpts], period * width
+    peaks = _peaks(rows, loop, period, width)
     squared, index, place = peaks[0, 0], int(peaks[0, 1]), int(peaks[0, 2])
     is_rival = (peaks[:, 1] == index) & ((peaks[:, 2] - place + _ECHO) % length > 2 * _ECHO)
     rival = peaks[is_rival, 0].max(initial=0)  # frames out of order give several peaks
-    excerpt = excerpts[index]
-    like_sent = np.broadcast_to(loop(np.arange(1)), excerpt.shape)
-    is_chance = significance(excerpt, like_sent, squared) < CHANCE + math.log(length)
+    like_sent = np.broadcast_to(loop(np.arange(1)), rows[index].shape)
+    is_chance = significance(rows[index], like_sent, squared) < CHANCE + math.log(length)
     if is_chance or squared <= max(least, min(3 * rival, _STRONG)):
         return None
-    start = -place % width
-    first = ((place + start) // width - middles[index]) % period
-    found = Alignment(readings[index].cut(start), first)
-    if not (len(found.reading) and (kept := _without_silence(found, loop, period, width))):
-        return None
-    start, first = start + kept.start * width, (first + kept.start) % period
-    note = f"from sample {start}, where frame {first} of what was sent starts"
-    return Alignment(readings[index].cut(start, len(kept)).noting(note), first)
+    reading, first = excerpts[index]
+    return Alignment(reading, place - first * width, squared)
+
+
+def align(readings: Sequence[Reading], loop: Loop, period: int, least: float) -> Alignment | None:
+    """The reading that follows a loop of ``period`` frames at some lag.
+
+    It is None unless one lag stands out, with a squared correlation of more than ``least``.
+    """
+    most = max(PIECE // readings[0].width, 1)
+    middles = [(reading, max(len(reading) - most, 0) // 2) for reading in readings]
+    found = _align(middles, most, loop, period, least)
+    frames = max(min(len(readings[0]), most) // _PARTS, min(len(readings[0]) // 2, 3), 1)
+    for part in range(_PARTS * (found is None and not least)):
+        excerpts = [(r, max(len(r) - frames, 0) * part // (_PARTS - 1)) for r in readings]
+        if found := _align(excerpts, frames, loop, period, least):
+            break
+    return found

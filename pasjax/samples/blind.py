@@ -6,6 +6,7 @@ the guesses in order; frames are then decoded under each. Those that decode stan
 sent.
 """
 
+import dataclasses
 import math
 import warnings
 from collections.abc import Iterator, Sequence
@@ -13,8 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pasjax.samples.alignment import ceiling
 from pasjax.samples.ends import Ends
-from pasjax.samples.layout import Reading, spread
+from pasjax.samples.layout import Reading, misfit, spread
 from pasjax.samples.model import Fit, Model
 from pasjax.theory.rates import awgn_snr_db
 from pasjax.theory.sections import Section, highest_rate
@@ -32,9 +34,9 @@ _RANKING_WORK, _FITTING_WORK = 2**19, 2**21
 # About as many are decoded before the search gives up: 700 frames of the default link.
 _SEARCH_SAMPLES, _SEARCH_FRAMES = 2**21, 2**11
 # Unrelated samples are taken for the link's about once in 2^10 searches at most.
-_SURE_BITS = 10.0
+SURE_BITS = 10.0
 # On p-ASK, silence is a codeword. Frames with less than this power prove nothing.
-_SILENCE = 0.1
+SILENCE = 0.1
 # A rival is as good if it decodes this share of the frames; rounding may cost it one.
 _RIVAL_SHARE = 0.75
 _PHASE_ADVICE = (
@@ -58,12 +60,27 @@ def symmetry(sections: Sequence[Section]) -> int:
     return next(order for order in orders if all(holds(order, s.points) for s in sections))
 
 
+def _usual_rows(received: np.ndarray) -> np.ndarray:
+    """Leave out the frames whose power is far from that of most, if they are long enough to say."""
+    powers = np.mean(abs(received) ** 2, axis=1)
+    if received.shape[1] < 32 or not powers.any():
+        return received
+    ratios = powers / np.quantile(powers[powers > 0], 0.5, method="lower")
+    return received[abs(np.log(ratios + 1e-30)) < 0.2 + 6 * math.sqrt(2 / received.shape[1])]
+
+
 def _from_upright(guess: Guess) -> tuple[bool, float]:
     return guess.reading.is_guess, round(abs(float(np.angle(guess.gain))), 6)
 
 
 class Search:
-    """The reading, gain and noise of one recording. A ``gain`` that is given stays."""
+    """A search for the reading, gain and noise of one recording. A ``gain`` that is given stays.
+
+    Attributes:
+        limit_db: the SNR at which the modulation reaches the link's rate.
+        noise: the noise variance that was found, at the sent scale.
+        has_decoded: whether it was found from frames that decode.
+    """
 
     def __init__(
         self,
@@ -74,52 +91,71 @@ class Search:
         gain: complex | None,
         variance: float | None,
     ) -> None:
-        self._name, self._ends, self._model, self._readings = name, ends, model, readings
+        self._name, self._ends, self._model = name, ends, model
+        self._readings = [self._without_wild(reading, gain) for reading in readings]
         self._gain, self._variance = gain, variance
         self._turns = 1 if gain else symmetry(ends.sections)
         rate = ends.link.net_rate
         if not ends.link.code.edges:
             rate = min(rate, _UNCODED_SHARE * highest_rate(ends.sections))
-        self._limit_db = awgn_snr_db(ends.sections, rate)
-        self._trial = 10 ** (-(self._limit_db + _TRIAL_MARGIN_DB) / 10)
+        self.limit_db = awgn_snr_db(ends.sections, rate)
+        self._trial = 10 ** (-(self.limit_db + _TRIAL_MARGIN_DB) / 10)
         if variance and not model.fits_noise:  # the channel may have its own idea of an SNR
             self._trial = variance
+
+        self.noise, self.has_decoded = self._trial, False
+        # A large offset decodes as the zero word, so that word counts only if nothing else decodes.
+        self._trusts_constant = not any(reading.offset for reading in readings)
+
+    def _without_wild(self, reading: Reading, gain: complex | None) -> Reading:
+        most = ceiling(reading[spread(len(reading), reading.width, 2**14)])
+        most = max(most, self._model.reach(abs(gain or 0), abs(gain or 0) ** 2))
+        return dataclasses.replace(reading, ceiling=most)
+
+    def likely_gains(self, received: np.ndarray, usual: complex) -> list[complex]:
+        """The gains to try on a frame that fails with the ``usual`` one."""
+        turns = symmetry(self._ends.sections)
+        reading = self._without_wild(Reading((received,)), None)
+        scored = sorted(self._scored(reading, turns), key=lambda pair: -pair[0])
+        gains = [usual * np.exp(2j * np.pi * turn / turns) for turn in range(1, turns)]
+        gains += [1j * usual, -usual, -1j * usual] if np.iscomplexobj(received) else [-usual]
+        return gains + [guess.gain for _, guess in scored[: 2 * turns]]
 
     def _excerpt(self, reading: Reading, work: int) -> np.ndarray:
         samples = work // len(self._ends.sections[0].points)
         return reading[spread(len(reading), self._ends.samples, samples)]
 
-    def _scored(self, reading: Reading) -> Iterator[tuple[float, Guess]]:
-        """Gains that give the samples their power, with phases all round."""
-        if self._gain:
-            yield 0.0, Guess(reading, self._gain)
-            return
-        received = reading[spread(len(reading), self._ends.samples)]
+    def _scored(self, reading: Reading, order: int) -> Iterator[tuple[float, Guess]]:
+        """Gains that give the samples their power, for points with a symmetry of this order."""
+        received = _usual_rows(reading[spread(len(reading), self._ends.samples)])
         if self._ends.is_complex:
             count = min(2 * np.pi / (_PHASE_STEP * math.sqrt(self._trial)), _MOST_PHASES)
-            phases = np.linspace(0, 2 * np.pi / self._turns, math.ceil(count / self._turns), False)
+            phases = np.linspace(0, 2 * np.pi / order, math.ceil(count / order), False)
             turns, power = np.exp(1j * phases), np.mean(abs(received) ** 2)
         else:  # real points lie along the axis with the most power
             axis = np.exp(0.5j * np.angle(np.sum(received**2)))
-            turns = axis * np.array([1, -1][: 3 - self._turns])
+            turns = axis * np.array([1, -1][: 3 - order])
             power = np.mean((received / axis).real ** 2)
         excerpt = self._excerpt(reading, _RANKING_WORK)
         for turn in turns if power else ():
             gain = turn * math.sqrt(power / (1 + self._trial))
             score = self._model.log_likelihood(excerpt, None, Fit(gain, self._trial))
-            yield from ((score, guess) for guess in self._turned(Guess(reading, gain)))
+            yield from ((score, guess) for guess in self._turned(Guess(reading, gain), order))
 
-    def _turned(self, guess: Guess) -> list[Guess]:
-        turns = np.exp(2j * np.pi * np.arange(self._turns) / self._turns)
+    def _turned(self, guess: Guess, order: int | None = None) -> list[Guess]:
+        order = order or self._turns
+        turns = np.exp(2j * np.pi * np.arange(order) / order)
         return [guess._replace(gain=guess.gain * turn) for turn in turns]
 
     def _ranked(self, readings: Sequence[Reading]) -> list[Guess]:
         """The readings take turns, each with its likeliest guess first."""
-        lists = [sorted(self._scored(r), key=lambda pair: -pair[0]) for r in readings]
+        if self._gain:
+            return [Guess(reading, self._gain) for reading in readings]
+        lists = [sorted(self._scored(r, self._turns), key=lambda pair: -pair[0]) for r in readings]
         ranks = [(rank, guess) for each in lists for rank, (_, guess) in enumerate(each)]
         return [guess for _, guess in sorted(ranks, key=lambda pair: pair[0])]
 
-    def _tried(self, received: np.ndarray, gains: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def tried(self, received: np.ndarray, gains: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """What sends each frame's decoded bits, and how many bits likelier that is than chance.
 
         Over random codewords, 2^information has the mean 1. So among the link's 2^k, one with
@@ -129,7 +165,8 @@ class Search:
         samples = self._model.scaled(received, gains[:, None])
         sent = self._ends.send(self._ends.decode(samples, self._trial).bits)
         surplus = self._model.densities(samples, sent, self._trial).sum(axis=1) - self._ends.bits
-        return sent, np.where(np.mean(abs(sent) ** 2, axis=1) > _SILENCE, surplus, -np.inf)
+        powers = np.mean(abs(sent) ** 2, axis=1) if self._trusts_constant else np.var(sent, axis=1)
+        return sent, np.where(powers > SILENCE, surplus, -np.inf)
 
     def _first_that_decodes(self, guesses: Sequence[Guess]) -> Guess | None:
         """Each guess gets a frame, and the guess of rank r about 1 / r as many as the first."""
@@ -145,15 +182,15 @@ class Search:
         for start in range(0, len(trials), size):
             _, ranks, frames = np.array(trials[start : start + size]).T
             rows = [guesses[r].reading[f : f + 1] for r, f in zip(ranks, frames, strict=True)]
-            _, surplus = self._tried(np.vstack(rows), np.array([guesses[r].gain for r in ranks]))
+            _, surplus = self.tried(np.vstack(rows), np.array([guesses[r].gain for r in ranks]))
             np.add.at(totals, ranks, np.logaddexp2(0, surplus) - 1)  # half of all frames may fail
-            if totals.max() > _SURE_BITS + math.log2(len(guesses)):
+            if totals.max() > SURE_BITS + math.log2(len(guesses)):
                 return guesses[int(totals.argmax())]
         return None
 
     def _decoded(self, guess: Guess, frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Those of the frames that decode, and what they sent."""
-        sent, surplus = self._tried(guess.reading[frames], np.full(len(frames), guess.gain))
+        sent, surplus = self.tried(guess.reading[frames], np.full(len(frames), guess.gain))
         return frames[surplus > 0], sent[surplus > 0]
 
     def _refitted(self, guess: Guess) -> tuple[Guess, Fit, np.ndarray]:
@@ -182,7 +219,7 @@ class Search:
         if len(rivals) == 1 or not len(few):
             return guess
         received = np.vstack([rival.reading[few] for rival in rivals])
-        _, surplus = self._tried(received, np.repeat([rival.gain for rival in rivals], len(few)))
+        _, surplus = self.tried(received, np.repeat([rival.gain for rival in rivals], len(few)))
         decodes = surplus.reshape(len(rivals), -1).max(axis=1) > 0
         rivals = [guess, *(r for r, ok in zip(rivals[1:], decodes[1:], strict=True) if ok)]
         if len(rivals) == 1:
@@ -199,7 +236,9 @@ class Search:
         return min(good, key=_from_upright)
 
     def _plain_reading(self, otherwise: str) -> Reading:
-        if (reading := self._readings[0]).is_guess:
+        if (reading := self._readings[0]).uncut:
+            raise misfit(self._name, reading.uncut[0], reading.width, False)
+        if reading.is_guess:
             raise ValueError(
                 f"{self._name} is real, and might be {reading.describe()}, but {otherwise}. Was "
                 "its imaginary part dropped? Save it as complex numbers, or give sent."
@@ -223,7 +262,7 @@ class Search:
         causes = (
             f"no frame of {self._name} decodes{'' if self._gain else ' at any phase'}. It is of "
             "another link, is not aligned with the frames, or is too noisy: this link needs more "
-            f"than {self._limit_db:.1f} dB."
+            f"than {self.limit_db:.1f} dB."
         )
         # Where the user has said that it may fail, that is an answer.
         if not (self._gain or (self._variance or 0) > self._trial):
@@ -232,6 +271,11 @@ class Search:
         return reading, self._unaided(reading)
 
     def run(self) -> tuple[Reading, Fit]:
+        reading, fit = self._search()
+        self.noise, self._trusts_constant = fit.variance, False
+        return dataclasses.replace(reading, ceiling=math.inf), fit
+
+    def _search(self) -> tuple[Reading, Fit]:
         if not self._ends.link.code.edges:
             reading = self._plain_reading("an uncoded link cannot check that")
             if not self._gain:
@@ -244,8 +288,13 @@ class Search:
         guesses = self._ranked(self._readings)
         if guesses and not self._gain:  # a simulation mostly leaves the phase at 0
             guesses.insert(0, guesses[0]._replace(gain=abs(guesses[0].gain)))
-        if (found := self._first_that_decodes(guesses)) is None:
+        found = self._first_that_decodes(guesses)
+        if found is None and not self._trusts_constant:
+            self._trusts_constant = True
+            found = self._first_that_decodes([g for g in guesses if not g.reading.offset])
+        if found is None:
             return self._undecodable()
+        self.has_decoded = True
         # A guess at the edge of working decodes only the quietest frames, so fit twice.
         guess, _, frames = self._refitted(found)
         guess, fit, _ = self._refitted(self._settled(guess, frames))

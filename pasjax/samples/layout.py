@@ -1,6 +1,7 @@
 """Cutting an array into a link's frames, however it was saved."""
 
 import dataclasses
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -10,8 +11,10 @@ from pasjax.storage.array_files.mapped import release
 
 # Numbers that are read at once.
 PIECE = 2**18
-# Squares of larger numbers, summed, would overflow.
-_LARGEST = np.float64(1e100)
+# Larger numbers and NaN are read as this, a wild sample whose squares can still be summed.
+_LARGEST = np.float64(1e60)
+# With a larger share of such numbers, a file is no recording.
+_MOST_LOST = 0.25
 
 Index = slice | np.ndarray
 
@@ -21,8 +24,8 @@ def pieces(frames: int, width: int, multiple: int = 1) -> Iterator[slice]:
     return (slice(start, min(start + step, frames)) for start in range(0, frames, step))
 
 
-def rows_of(array: np.ndarray, index: Index) -> np.ndarray:
-    """A copy, after which a mapped file takes no memory."""
+def rows_of(array: np.ndarray, index: Index | tuple[Index, ...]) -> np.ndarray:
+    """Make a copy, after which a mapped file takes no memory."""
     rows = np.array(array[index])
     release(array)
     return rows
@@ -42,6 +45,8 @@ class Reading:
         is_guess: whether the shape alone leaves it in doubt.
         is_mirrored: whether it takes the complex conjugate.
         offset: is taken from each sample.
+        is_counts: whether these are the counts of an unsigned converter.
+        ceiling: larger samples are read as 0.
         uncut: the flat arrays, where ``parts`` leaves out their end.
     """
 
@@ -50,29 +55,68 @@ class Reading:
     is_guess: bool = False
     is_mirrored: bool = False
     offset: complex = 0.0
+    is_counts: bool = False
+    ceiling: float = math.inf
     uncut: tuple[np.ndarray, ...] = ()
 
     def __len__(self) -> int:
         return len(self.parts[0])
 
-    def __getitem__(self, index: Index) -> np.ndarray:
-        """complex128 or float64."""
-        first, *second = (rows_of(part, index) for part in self.parts)
-        values = first.astype(complex if second or first.dtype.kind == "c" else float)
-        if second:
-            values.imag = second[0]
-        values = values - self.offset
+    @property
+    def width(self) -> int:
+        return self.parts[0].shape[1]
+
+    @property
+    def size(self) -> int:
+        """The number of samples, with those after the last whole frame."""
+        return (self.uncut or self.parts)[0].size
+
+    @property
+    def centre(self) -> complex:
+        """The offset that has been taken from the samples, as they are read."""
+        return self.offset.conjugate() if self.is_mirrored else self.offset
+
+    def _values(self, parts: Sequence[np.ndarray], index: Index | tuple[Index, ...]) -> np.ndarray:
+        first, *second = (rows_of(part, index) for part in parts)
+        with np.errstate(invalid="ignore", over="ignore"):  # of a signalling NaN
+            values = first.astype(complex if second or first.dtype.kind == "c" else float)
+            if second:
+                values.imag = second[0]
+            values = values - self.offset
+            if not np.vdot(values, values).real < _LARGEST**2:
+                values[~(abs(values) < _LARGEST)] = _LARGEST
+        if self.ceiling < math.inf:
+            values[abs(values) > self.ceiling] = 0
         return values.conj() if self.is_mirrored else values
+
+    def __getitem__(self, index: Index) -> np.ndarray:
+        """These rows, as complex128 or float64."""
+        return self._values(self.parts, index)
+
+    def span(self, start: int, stop: int) -> np.ndarray:
+        """The samples from ``start`` to ``stop``, which lie inside the recording."""
+        if self.uncut:
+            return self._values(self.uncut, slice(start, stop))
+        first, skipped = divmod(start, self.width)
+        return self[first : -(-stop // self.width)].ravel()[skipped : skipped + stop - start]
+
+    def at(self, starts: np.ndarray) -> np.ndarray:
+        """The frames that start at these samples, with 0 for what lies outside the recording."""
+        first, stop = int(starts[0]), int(starts[-1]) + self.width
+        if first >= 0 and stop <= self.size and (np.diff(starts) == self.width).all():
+            return self.span(first, stop).reshape(-1, self.width)
+        places = starts[:, None] + np.arange(self.width)
+        inside = np.clip(places, 0, self.size - 1)
+        index = inside if self.uncut else np.divmod(inside, self.width)
+        return np.where(places == inside, self._values(self.uncut or self.parts, index), 0)
 
     def noting(self, note: str, **changes: Any) -> "Reading":
         return dataclasses.replace(self, notes=(*self.notes, note), **changes)
 
-    def cut(self, start: int, frames: int | None = None) -> "Reading":
-        """Whole frames from this sample on; by default all."""
-        width, flat = self.parts[0].shape[1], self.uncut or [p.reshape(-1) for p in self.parts]
-        frames = (len(flat[0]) - start) // width if frames is None else frames
-        parts = tuple(p[start : start + frames * width].reshape(frames, width) for p in flat)
-        return dataclasses.replace(self, parts=parts, uncut=())
+    def ending_whole(self) -> "Reading":
+        """The rows of an uncut array whose last frame is whole."""
+        parts = tuple(p[self.size % self.width :].reshape(-1, self.width) for p in self.uncut)
+        return dataclasses.replace(self, parts=parts)
 
     def mirrored(self) -> "Reading":
         return self.noting("conjugated, or I and Q swapped", is_guess=True, is_mirrored=True)
@@ -138,7 +182,7 @@ def as_numbers(name: str, values: Any) -> np.ndarray:
     return np.atleast_1d(array.squeeze())
 
 
-def _misfit(name: str, array: np.ndarray, width: int, is_complex: bool) -> ValueError:
+def misfit(name: str, array: np.ndarray, width: int, is_complex: bool) -> ValueError:
     kind = "complex" if array.dtype.kind == "c" else "real"
     start = f"{name} has {shape_text(array)} {kind} numbers"
     if is_complex and kind == "real" and (width in array.shape or not array.size % width):
@@ -167,7 +211,7 @@ def sample_readings(
     readings = [reading for whole in wholes for reading in _framings(whole, width)]
     readings += [reading for whole in wholes if may_cut for reading in _overlong(whole, width)]
     if not readings:
-        raise _misfit(name, arrays[0], width, is_complex and len(arrays) == 1)
+        raise misfit(name, arrays[0], width, is_complex and len(arrays) == 1)
     return sorted(readings, key=lambda reading: reading.is_guess)
 
 
@@ -189,23 +233,17 @@ def _first_place(frames: np.ndarray, is_wrong: Any) -> tuple[int, int, Any]:
 
 def check_samples(name: str, reading: Reading) -> bool:
     """Refuse what is no signal, and tell whether these are the counts of an unsigned converter."""
-
-    def is_wrong(values: np.ndarray) -> np.ndarray:
-        return ~(abs(values) < _LARGEST)
-
-    is_counts, largest, width = True, 0.0, reading.parts[0].shape[1]
+    is_counts, largest, lost = True, 0.0, 0
     for part in reading.uncut or reading.parts:
         for run in _runs(part):
-            if is_wrong(run).any():
-                row, column, value = _first_place(part.reshape(len(part), -1), is_wrong)
-                frame, sample = divmod(row, width) if reading.uncut else (row, column)
-                raise ValueError(
-                    f"{name} must be finite, but sample {sample} of frame {frame}, counted from 0, "
-                    f"is {value}. Put 0 in place of a lost sample."
-                )
-            both = np.array([run.real, run.imag], float)
-            is_counts = is_counts and both.min() >= 0 and bool((both == np.rint(both)).all())
-            largest = max(largest, abs(both).max())
+            with np.errstate(invalid="ignore", over="ignore"):  # of a signalling NaN
+                numbers = run[abs(run) < _LARGEST]
+            lost += run.size - numbers.size
+            both = np.array([numbers.real, numbers.imag], float)
+            is_counts = is_counts and bool(((both >= 0) & (both == np.rint(both))).all())
+            largest = max(largest, abs(both).max(initial=0))
+    if lost > _MOST_LOST * reading.size:
+        raise ValueError(f"{name} must be finite, but {lost} of its numbers are not, or are huge.")
     if not largest:
         raise ValueError(f"{name} holds only zeros.")
     return is_counts and largest > 1

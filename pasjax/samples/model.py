@@ -15,6 +15,7 @@ from pasjax.channels.function import FunctionChannel
 from pasjax.channels.phase_noise import PhaseNoise
 from pasjax.links.link import Link
 from pasjax.samples.ends import Ends, as_observation, in_batches, receiver_model
+from pasjax.samples.levels import WILD_POWER
 from pasjax.theory.posteriors import information_densities
 from pasjax.theory.sections import Section
 
@@ -90,6 +91,16 @@ class Model:
         samples = received / gain
         samples = samples * (_FAR / np.maximum(abs(samples), _FAR))
         return (samples if self._ends.is_complex else samples.real).astype(self._ends.dtype)
+
+    def reach(self, gain: float, noise: float) -> float:
+        """The size that no point reaches with this gain, in Gaussian noise of this power."""
+        peak = max(float(abs(section.points).max()) for section in self._ends.sections)
+        return 1.5 * gain * peak + math.sqrt(WILD_POWER * noise)
+
+    def erased(self, samples: np.ndarray, variance: float) -> np.ndarray:
+        """Put 0 in place of samples, at the sent scale, that no point and noise can explain."""
+        is_wild = abs(samples if self._ends.is_complex else samples.real) > self.reach(1, variance)
+        return np.where(is_wild, 0, samples) if self.fits_noise else samples
 
     def densities(self, samples: np.ndarray, sent: np.ndarray, variance: float) -> np.ndarray:
         """Each scaled sample's information about what was sent, in bit, by the link's metric."""

@@ -1,10 +1,9 @@
 """SigMF recordings: a pair of files, or their archive."""
 
+import hashlib
+import itertools
 import json
-import os
-import shutil
 import tarfile
-import tempfile
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
@@ -12,18 +11,22 @@ from typing import Any
 
 import numpy as np
 
-from pasjax.storage.files import read_text
+from pasjax.samples.layout import pieces, rows_of
+from pasjax.samples.raw_files import TYPES, map_bytes, map_samples, parse_type
+from pasjax.storage.array_files import Variables
+from pasjax.storage.compression import DAMAGE
+from pasjax.storage.files import decode_text, read_text, replacing_together
 
 META, DATA, ARCHIVE = SUFFIXES = ".sigmf-meta", ".sigmf-data", ".sigmf"
 _NAMESPACE, _KEY = "pasjax", "pasjax:link"
-_MOST_META_BYTES = 2**26
+_MOST_META_BYTES, _MOST_MEMBERS, _MOST_CHANNELS = 2**26, 64, 1024
 
 
 def library() -> Any:
     try:
         import sigmf
     except ImportError:
-        raise ValueError('SigMF needs its library: pip install "pasjax[sigmf]".') from None
+        raise ValueError('writing SigMF needs its library: pip install "pasjax[sigmf]".') from None
     return sigmf
 
 
@@ -40,55 +43,106 @@ def _number(text: str) -> float:
     return int(value) if (value := float(text)).is_integer() else value
 
 
-def _open(path: Path) -> Any:
-    sigmf = library()
-    if path.suffix.lower() == ARCHIVE:
-        tarfile.open(path, "r:").close()  # the library would map a compressed one as it is
-        return sigmf.fromarchive(path)
+def _count(fields: dict[str, Any], key: str, least: int = 0) -> int:
+    """A whole number of the metadata, or ``least`` if it is missing or null."""
+    value = least if fields.get(key) is None else fields[key]
+    if type(value) is not int or value < least:
+        raise ValueError(f"{key} must be a whole number from {least}; got {str(value)[:40]!r}")
+    return value
+
+
+def _objects(document: dict[str, Any], key: str) -> list[dict[str, Any]]:
+    found = document.get(key) or []
+    found = [found] if isinstance(found, dict) else found  # MATLAB writes a list of one so
+    if not isinstance(found, list) or not all(isinstance(item, dict) for item in found):
+        raise ValueError(f"{key} must be a list of objects")
+    return found
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        document = json.loads(text, parse_float=_number)
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"its metadata is not JSON: {error}") from None
+    if not isinstance(document, dict) or not isinstance(document.get("global"), dict):
+        raise ValueError("its metadata has no object 'global'")
+    return document
+
+
+def _open_archive(path: Path) -> tuple[dict[str, Any], np.ndarray]:
+    with tarfile.open(path, "r:") as archive:
+        members = [m for m in itertools.islice(archive, _MOST_MEMBERS) if m.isfile()]
+        members = [m for m in members if not Path(m.name).name.startswith(".")]  # of macOS
+        metas, datas = ([m for m in members if m.name.endswith(end)] for end in (META, DATA))
+        if len(metas) != 1 or len(datas) != 1 or metas[0].size > _MOST_META_BYTES:
+            raise ValueError(f"an archive must hold one {META} and one {DATA} file; unpack it")
+    data = map_bytes(path)
+    meta, samples = (data[m.offset_data : m.offset_data + m.size] for m in (*metas, *datas))
+    return _parse(decode_text(meta.tobytes())), samples
+
+
+def _open_pair(path: Path) -> tuple[dict[str, Any], np.ndarray]:
     meta, data = files_of(path)
-    document = json.loads(read_text(meta, _MOST_META_BYTES), parse_float=_number)
+    document = _parse(read_text(meta, _MOST_META_BYTES))
     if named := document["global"].get("core:dataset"):
-        data = meta.with_name(named)
+        data = meta.with_name(str(named))
     if not data.is_file() or not data.stat().st_size:
         raise ValueError(f"its data, {data}, is missing or empty")
-    try:
-        return sigmf.SigMFFile(
-            document, data, skip_checksum="core:sha512" not in document["global"]
-        )
-    except TypeError:  # the schema names the value; files that bend it harmlessly still open
-        sigmf.SigMFFile(document).validate()
-        raise
+    return document, map_bytes(data)
 
 
-def read_sigmf(path: Path) -> tuple[list[np.ndarray], str | None]:
-    """The samples, or I and Q if they are integers, mapped; and the link's identity."""
-    sigmf = library()
+def _samples(path: Path, document: dict[str, Any], data: np.ndarray) -> Variables:
+    about = document["global"]
+    if (sample_type := parse_type(named := about.get("core:datatype"))) is None or (
+        str(named).strip().lower()[:2] not in ("cf", "ci", "cu", "rf", "ri", "ru")
+    ):
+        raise ValueError(f"core:datatype must be such as {TYPES}; got {str(named)[:40]!r}")
+    if (stated := about.get("core:sha512")) and str(stated).lower() != _sha512(data):
+        raise ValueError("the hash of its data is not that in core:sha512")
+    headers = [_count(capture, "core:header_bytes") for capture in _objects(document, "captures")]
+    if any(headers[1:]):
+        raise ValueError("its captures have core:header_bytes among the samples")
+    data = data[sum(headers) : max(data.size - _count(about, "core:trailing_bytes"), 0)]
+    if (channels := _count(about, "core:num_channels", 1)) > _MOST_CHANNELS:
+        raise ValueError(f"core:num_channels may be at most {_MOST_CHANNELS}; got {channels}")
+    variables = map_samples(path, data, sample_type, channels)
+    count = data.size // (sample_type[0].itemsize * (1 + sample_type[1]) * channels)
+    ends = (
+        _count(note, "core:sample_start") + _count(note, "core:sample_count")
+        for note in _objects(document, "annotations")
+    )
+    if max(ends, default=0) > _count(about, "core:offset") + count:
+        warnings.warn(f"the data of {path} ends before its last annotation.", stacklevel=1)
+    return variables
+
+
+def _sha512(data: np.ndarray) -> str:
+    digest = hashlib.sha512()
+    for part in pieces(data.size, 1):
+        digest.update(rows_of(data, part).data)
+    return digest.hexdigest()
+
+
+def read_sigmf(path: Path) -> tuple[Variables, str | None]:
+    """The samples, which stay on the disk, and the JSON that names their link.
+
+    The SigMF library is not used for this: it refuses or misreads data that was cut short, null
+    values and indices that include ``core:offset``.
+    """
     try:
-        with warnings.catch_warnings(action="error", category=UserWarning):  # data that ends early
-            recording = _open(path)
-        if (channels := recording.num_channels) != 1:
-            raise ValueError(f"it has {channels} channels; save the one to decode alone")
-        headers = [capture.get("core:header_bytes", 0) for capture in recording.get_captures()]
-        if any(headers[1:]) or (any(headers) and not recording.get_global_field("core:dataset")):
-            raise ValueError("its captures have headers among the samples")
-        about = sigmf.sigmffile.dtype_info(recording.datatype)
-        shape = recording.sample_count, 1 + about["is_complex"]
-        kind = about["component_dtype"]
-        columns = np.memmap(recording.data_file, kind, "r", recording.data_offset, shape)
-    except json.JSONDecodeError as error:
-        raise ValueError(f"the SigMF metadata of {path} is not JSON: {error}.") from None
-    except Exception as error:  # the library lets those of tarfile, jsonschema and NumPy through
-        problem = f"{error} is missing" if isinstance(error, KeyError) else str(error)
-        problem = problem.partition("\n")[0].rstrip(".")[:300]
+        document, data = (_open_archive if path.suffix.lower() == ARCHIVE else _open_pair)(path)
+        variables = _samples(path, document, data)
+    except (ValueError, *DAMAGE) as error:
+        problem = str(error).partition("\n")[0].rstrip(".")[:300]
         raise ValueError(f"{path} cannot be read as SigMF: {problem}.") from None
-    stored = recording.get_global_field(_KEY)
-    return list(columns.T), None if stored is None else json.dumps(stored)
+    stored = document["global"].get(_KEY)
+    return variables, None if stored is None else json.dumps(stored)
 
 
 def write_sigmf(
-    path: Path, dtype: np.dtype, pieces: Iterable[np.ndarray], identity: dict[str, Any]
+    path: Path, dtype: np.dtype, runs: Iterable[np.ndarray], identity: dict[str, Any]
 ) -> None:
-    """With no checksum, so that a copy of the metadata serves for the received samples too."""
+    """Write with no checksum, so that a copy of the metadata serves for received samples too."""
     sigmf = library()
     extension = {"name": _NAMESPACE, "version": f"{identity['version']}.0.0", "optional": True}
     about = {
@@ -98,20 +152,18 @@ def write_sigmf(
         "core:extensions": [extension],
         _KEY: identity,
     }
-    path.parent.mkdir(parents=True, exist_ok=True)
-    folder = Path(tempfile.mkdtemp(prefix=f".{path.name}.", dir=path.parent))
-    try:
+    with replacing_together(path.parent) as folder:
         meta, data, archive = (folder / (path.stem + suffix) for suffix in SUFFIXES)
         with data.open("wb") as file:
-            for piece in pieces:
-                file.write(piece.astype(dtype.newbyteorder("<")).tobytes())
+            for run in runs:
+                file.write(run.astype(dtype.newbyteorder("<")).tobytes())
         recording = sigmf.SigMFFile(None, data, about, skip_checksum=True)
         recording.add_capture(0)
         is_archive = path.suffix.lower() == ARCHIVE
         recording.tofile(archive if is_archive else meta, toarchive=is_archive)
         del recording  # it holds the data open
+        if is_archive:
+            data.unlink()
         written = [archive] if is_archive else [meta, data]
         for source, target in zip(written, files_of(path), strict=True):
-            os.replace(source, target)
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
+            source.rename(folder / target.name)  # the suffix may be in capitals

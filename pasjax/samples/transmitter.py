@@ -36,7 +36,7 @@ class RandomBits:
 
 
 def given_bits(ends: Ends, bits: Any) -> np.ndarray:
-    source = open_source("bits", bits, may_be_bits=True)
+    source = open_source("bits", bits, "bits")
     return bit_frames(source.name, source.bits(), ends.bits)
 
 

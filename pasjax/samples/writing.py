@@ -3,7 +3,6 @@
 import json
 import math
 import os
-import shutil
 import zipfile
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -13,7 +12,7 @@ import numpy as np
 
 from pasjax.samples import sigmf_files
 from pasjax.samples.reading import IDENTITY, MAX_BYTES
-from pasjax.storage.files import PathLike, check_writable, replacing
+from pasjax.storage.files import PathLike, check_room, check_writable, replacing
 
 ARRAY_SUFFIXES = (".npz", ".npy", ".mat")
 SAMPLE_SUFFIXES = (*ARRAY_SUFFIXES, *sigmf_files.SUFFIXES)
@@ -82,9 +81,7 @@ def write_streams(path: Path, streams: Mapping[str, Stream], identity: dict[str,
             f"a .mat file may have {MAX_BYTES:,} bytes, and this needs {size:,}. Use .npz or .npy, "
             "or fewer frames."
         )
-    folder = next(parent for parent in path.absolute().parents if parent.exists())
-    if size > (free := shutil.disk_usage(folder).free):
-        raise ValueError(f"{path} needs {size:,} bytes, and its disk has {free:,} free.")
+    check_room(path, size)
     if suffix in sigmf_files.SUFFIXES:
         sigmf_files.write_sigmf(path, first.dtype, first.pieces, identity)
         return

@@ -55,7 +55,7 @@ def test_an_echo_at_no_delay_is_not_taken_for_the_signal(link, bits, sent, noisy
 def test_bad_frames_at_the_ends_of_a_capture_are_counted(link, bits, sent, noisy):
     lost = sent.copy()
     lost[[0, 11]] = 0
-    with pytest.warns(UserWarning, match="drifts"):
+    with pytest.warns(UserWarning, match="frame 0: no signal; frame 11: no signal"):
         found = receive(link, noisy(played(lost, 1, 70), 25.0), sent=bits)
     assert len(found.bits) == 12
     assert found.bit_errors[[0, 11]].all()
@@ -64,13 +64,6 @@ def test_bad_frames_at_the_ends_of_a_capture_are_counted(link, bits, sent, noisy
 def test_frames_that_repeat_within_the_loop_are_found(link, bits, sent, noisy):
     found = receive(link, noisy(played(sent, 3)[10:], 15.0), sent=np.tile(bits, (2, 1)))
     assert (len(found.bits), found.frame_errors) == (35, 0)
-
-
-def test_the_end_of_a_capture_is_checked(link, bits, sent):
-    capture = played(sent, 1, (30, 0))
-    capture[-1] = np.nan
-    with pytest.raises(ValueError, match="sample 29 of frame 12"):
-        receive(link, capture, sent=bits)
 
 
 def test_a_real_signal_is_found_under_noise_and_noise_alone_is_not(noisy):

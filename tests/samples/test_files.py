@@ -120,8 +120,8 @@ def test_damaged_files_get_a_message(link, bits, received, tmp_path):
         with pytest.raises(ValueError, match=message):
             receive(link, name)
     for more, message in [
-        ({"core:num_channels": 2}, "2 channels"),
-        ({"core:num_channels": "1"}, "'1' is not of type 'integer'"),
+        ({"core:num_channels": 2}, "holds 'ch1'.*'ch2'"),
+        ({"core:num_channels": "1"}, "core:num_channels must be a whole number"),
         ({"core:sha512": "0" * 128}, "hash"),
         ({"core:dataset": "gone.bin"}, "gone.bin, is missing"),
         ({"datatype": "complex"}, "datatype"),

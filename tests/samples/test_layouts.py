@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from pasjax.samples import layout
+from pasjax.samples import delays, layout
 from pasjax.samples.receiver import receive
 from pasjax.samples.transmitter import transmit
 
@@ -54,28 +54,18 @@ def test_a_square_array_is_read_either_way(uncoded, noisy):
         assert receive(uncoded, received, sent=bits).frame_errors == 0
 
 
-def with_value(value):
-    def spoil(y):
-        y = y.copy()
-        y[7, 31] = value
-        return y.T
-
-    return spoil
-
-
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
         (lambda y: y[:, :-1], "12 × 199 complex numbers, but a frame of this link has 200"),
         (lambda y: y.repeat(2, axis=1), "one sample for each point"),
-        (lambda y: y.ravel()[:-7], "193 over"),
+        (lambda y: y.ravel()[30:-7], "163 over"),
         (lambda y: np.stack([y, y]), "one polarisation"),
         (lambda y: np.stack([y.ravel()] * 2, axis=1), "one polarisation"),
         (np.real, "imaginary part dropped"),
         (lambda y: y[:2].real, "imaginary part dropped"),
         (lambda y: y[:2].real.ravel(), "imaginary part dropped"),
-        (with_value(np.nan), "sample 31 of frame 7"),
-        (with_value(1j * np.inf), "sample 31 of frame 7"),
+        (lambda y: np.where(y.real > 0, y, np.nan), "must be finite"),
         (np.zeros_like, "only zeros"),
         (lambda y: y[:0], "empty"),
         (lambda y: y.astype(str), "array of numbers"),
@@ -91,7 +81,7 @@ def test_a_recording_is_read_in_pieces_that_change_nothing(link, bits, received,
     received, bits = np.tile(received, (5, 1)), np.tile(bits, (5, 1))
     received[[3, 40, 59]] *= 1j
     known = {"sent": bits, "gain": 0.03 * np.exp(2.5j), "snr_db": 15}
-    with pytest.warns(UserWarning, match="drifts|given as"):
+    with pytest.warns(UserWarning, match="cycle slip"):
         whole = receive(link, received, **known)
     sizes, rows_of = [], layout.rows_of
 
@@ -99,11 +89,13 @@ def test_a_recording_is_read_in_pieces_that_change_nothing(link, bits, received,
         sizes.append((rows := rows_of(array, index)).size * isinstance(index, slice))
         return rows
 
-    monkeypatch.setattr(layout, "PIECE", 1000)
+    monkeypatch.setattr(layout.spread, "__defaults__", (1000,))
+    for module in (layout, delays):
+        monkeypatch.setattr(module, "PIECE", 1000)
     monkeypatch.setattr(layout, "rows_of", counted)
-    with pytest.warns(UserWarning, match="drifts|given as"):
+    with pytest.warns(UserWarning, match="cycle slip"):
         pieces = receive(link, received, **known)
     assert max(sizes) == 16 * 200
-    assert np.flatnonzero(pieces.bit_errors).tolist() == [3, 40, 59]
+    assert pieces.damaged_frames == whole.damaged_frames == [3, 40, 59]
     assert (pieces.bits == whole.bits).all()
     assert (pieces.rate, pieces.rate_low) == pytest.approx((whole.rate, whole.rate_low))
