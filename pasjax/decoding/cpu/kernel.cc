@@ -67,7 +67,7 @@ class Worker {
         frames_(batch.frames),
         slots_(batch.graph.circulants ? 1 : kLanes) {}
 
-  bool run() {
+  APART bool run() {
     char* memory = thread_memory(propagation_.lay_out(nullptr));
     if (!memory) return false;
     propagation_.lay_out(memory);

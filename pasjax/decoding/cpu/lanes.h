@@ -3,7 +3,7 @@
 #include <cstdint>
 #include <initializer_list>
 #if defined(__SSE2__)
-#include <immintrin.h>
+#include <xmmintrin.h>  // immintrin.h would take a quarter of the compiler's time
 #endif
 
 #if defined(__AVX512F__)
@@ -84,7 +84,7 @@ INLINE Ints lanes_of(int32_t bits) { return (((Ints{} + 1) << lane_numbers()) & 
 
 INLINE int32_t nonzero_bits(Ints values) {
 #if defined(__AVX2__) && !defined(__AVX512F__)
-  return _mm256_movemask_ps((__m256)(values != 0));
+  return __builtin_ia32_movmskps256((Floats)(values != 0));
 #endif
   const Ints weights = ((Ints{} + 1) << lane_numbers()) & (values != 0);
   int32_t bits = 0;
