@@ -134,11 +134,11 @@ def check_state(state: State, expected: State) -> None:
     def shapes(tree: State) -> str:
         return ", ".join(f"{leaf.dtype}{list(leaf.shape)}" for leaf in jax.tree.leaves(tree))
 
-    found = shapes(jax.eval_shape(lambda tree: tree, state))
-    if jax.tree.structure(state) != jax.tree.structure(expected) or found != shapes(expected):
+    given = jax.eval_shape(lambda tree: tree, state)
+    if type(given) is not type(expected) or shapes(given) != shapes(expected):
         raise ValueError(
             "the state must come from this decoder, for as many frames and the same kind of "
-            f"evidence. It should hold {shapes(expected)}; got {found or 'no arrays'}."
+            f"evidence. It should hold {shapes(expected)}; got {shapes(given) or 'no arrays'}."
         )
 
 

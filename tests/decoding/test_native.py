@@ -113,6 +113,24 @@ def test_only_long_frames_without_posteriors_are_stored_in_16_bits():
     assert not native.stores_16_bits(short, Options())
 
 
+@pytest.mark.slow
+def test_a_long_binary_code_needs_its_own_library_only_with_a_demapper(monkeypatch):
+    monkeypatch.setattr(native, "_LONG_FRAME", 1)
+    asked, load = [], native.load_library
+
+    def load_and_note(source, defines):
+        asked.append(defines["LONG_FRAMES"])
+        return load(source, defines)
+
+    monkeypatch.setattr(native, "load_library", load_and_note)
+    decoder = pasjax.Decoder(cases.tree_code_for_points(2), backend="native")
+    decoder.memory_bytes(1)
+    decoder(np.zeros((1, 7, 2)))
+    assert asked == [0]
+    decoder(pasjax.TableEvidence(np.zeros((1, 3, 2, 2)), np.zeros(2)))
+    assert asked == [0, 1]
+
+
 def in_16_bits(monkeypatch, code, *arguments, **keywords):
     with monkeypatch.context() as patch:
         patch.setattr(native, "stores_16_bits", lambda *_: True)
@@ -206,7 +224,7 @@ def test_the_memory_estimate_knows_that_puncturing_puts_a_frame_in_each_lane():
 
 
 SANITIZED = """
-import jax, pasjax
+import jax, numpy as np, pasjax
 from pasjax.decoding.cpu import kernel as native
 native.stores_16_bits = lambda graph, options: graph.n > 1000
 others = {"matcher": "sphere", "schedule": "flooding", "demapping": "once"}
@@ -215,6 +233,15 @@ for p, n, given in [(3, 1810, {}), (5, 100, others)]:
     link = pasjax.cqam_link(shells, n=n, backend="native", **given)
     run, keys = jax.jit(link.__call__), jax.random.split(jax.random.key(0), 19)
     print([int((run(keys, snr_db).bit_errors > 0).sum()) for snr_db in (-20.0, 15.0)])
+for q, n in (3, 1810), (5, 100):
+    decoder = pasjax.Decoder(pasjax.build_code(q, n, 0.7), backend="native")
+    for shape in (11, n, q), (11, n // 2, q, q):
+        old, new = np.random.default_rng(0).standard_normal((2, *shape), np.float32)
+        if len(shape) == 4:
+            old, new = (pasjax.TableEvidence(table, np.zeros(q)) for table in (old, new))
+        state = decoder.start(old)
+        for evidence in old, old, new:
+            state = jax.block_until_ready(decoder.run(state, evidence, 2)).state
 """
 
 

@@ -1,25 +1,36 @@
 """Every kernel goes on from a state, takes in new evidence and gives extrinsic messages."""
 
+import contextlib
 import functools
 
 import jax
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy.special import softmax
 
+from pasjax.codes.code import Code
 from pasjax.codes.construction.repeat_accumulate import build_code
 from pasjax.decoding.contract import CHECK_FLOOR, Options, PointEvidence, TableEvidence
 from pasjax.decoding.cpu import kernel as native
 from pasjax.decoding.cpu import layout
-from pasjax.decoding.decoder import KERNELS, Decoder
+from pasjax.decoding.decoder import KERNELS, Decoder, backends_here
+from tests.cuda.inspection import on_host
 from tests.decoding import cases
 from tests.decoding.reference import enumerated_posteriors, flooding, point_logs
 from tests.marks import slow
 
 FRAMES = 19  # fills no whole number of vectors
 CODE = cases.array_code(7, 29, 9)  # of odd length, so that points leave one symbol punctured
+
+
+@pytest.fixture(params=["native", slow("xla")])
+def backend(request):
+    """The CUDA kernel hands its runs to XLA, so one test below is enough for it."""
+    if request.param not in backends_here():
+        pytest.skip(f"{request.param} does not run on this device")
+    return request.param
 
 
 def observations(code, form, snr_db, count=1, frames=FRAMES):
@@ -114,7 +125,7 @@ def test_they_hold_neither_the_prior_nor_the_demappers_message(resume):
     [("points", "layered"), ("symbols", "flooding"), slow("table", "flooding")],
 )
 def test_ten_iterations_in_two_runs_equal_ten_in_one(resume, decode, backend, form, schedule):
-    (evidence,) = observations(CODE, form, 15.0, frames=FRAMES)
+    (evidence,) = observations(CODE, form, 15.0)
     whole = assert_two_runs_equal_one(functools.partial(resume, CODE, schedule=schedule), evidence)
     assert len(set(whole.decoded.iterations.tolist())) > 2
     if backend == "native":  # XLA compiles a call and a run apart, and may round them apart
@@ -172,6 +183,7 @@ def test_frames_can_be_picked_out_of_a_state_and_put_in_any_order(resume):
     started = resume(CODE, old, 2).state
     whole = resume(CODE, new, 5, started)
 
+    @example(np.array([7]))
     @given(st.lists(st.integers(0, FRAMES - 1), min_size=FRAMES, max_size=FRAMES).map(np.array))
     def check(frames):
         part = resume(CODE, cases.select(new, frames), 5, pick(started, frames))
@@ -179,7 +191,20 @@ def test_frames_can_be_picked_out_of_a_state_and_put_in_any_order(resume):
         assert np.array_equal(part.decoded.iterations, whole.decoded.iterations[frames])
 
     check()
-    check.hypothesis.inner_test(np.array([7]))
+
+
+def test_a_loop_can_gather_frames_run_them_and_scatter_them_back(resume, backend):
+    (evidence,) = observations(CODE, "symbols", 11.0)
+    decoder = Decoder(CODE, 100, "flooding", backend)
+
+    def run_some(turn, carry):
+        frames = (np.arange(4) + 4 * turn) % FRAMES
+        part = decoder.run(pick(carry[0], frames), jax.numpy.asarray(evidence)[frames], 1)
+        return jax.tree.map(lambda a, b: a.at[frames].set(b), carry, (part.state, part.extrinsic))
+
+    first = decoder.start(evidence), np.zeros_like(evidence)
+    _, found = jax.lax.fori_loop(0, FRAMES, run_some, first)  # which gives each frame four turns
+    assert_same_messages(found, resume(CODE, evidence, 4, schedule="flooding").extrinsic, 5e-4)
 
 
 def test_a_frame_that_starts_can_share_a_run_with_one_that_goes_on(resume, backend):
@@ -277,7 +302,22 @@ def test_the_cpu_kernel_goes_on_along_circulants_and_past_skipped_rows(form, bit
     assert 0 < abs(rebuilt - kept).mean() < (1e-6 if bits == 32 else 2**-7 / 4)
 
 
-@pytest.mark.parametrize("q", [2, 7])
+def test_a_long_row_that_has_spoken_is_not_skipped_when_it_falls_silent():
+    """With one row for each symbol, layers are flooding."""
+    code = Code(np.tile(np.eye(16, dtype=int), 80), 7)
+    decoder = Decoder(code, backend="native", posteriors=True)
+    assert decoder._kernel.frames_per_thread == 1
+    run, zero_word = runner(decoder), np.zeros((6, code.n, 7), np.float32)
+    zero_word[..., 0] = 1
+
+    def after_silent_frames(evidence, iterations, state):
+        run(zero_word, 1)  # a thread's memory then says that the row may be skipped
+        return run(evidence, iterations, state)
+
+    assert_follows_the_reference(after_silent_frames, code, [8 * zero_word, zero_word])
+
+
+@pytest.mark.parametrize("q", [slow(2), 7])
 def test_the_cpu_kernel_goes_on_in_16_bits_with_a_frame_in_each_lane(q, monkeypatch):
     monkeypatch.setattr(native, "stores_16_bits", lambda *_: True)
     code = cases.array_code(q, 29, 9)
@@ -298,6 +338,17 @@ def test_the_cpu_kernel_goes_on_along_stated_circulants(q, size, monkeypatch):
     assert layered._kernel.frames_per_thread == 1
     assert_two_runs_equal_one(runner(layered), sequence[0])
     assert_follows_the_reference(runner(flooded), graph, list(sequence))
+
+
+@pytest.mark.slow
+def test_a_cuda_decoder_goes_on_and_agrees_with_its_own_launch():
+    code = cases.awkward_code(3)
+    sequence = observations(code, "points", 2.0 * 3**0.7, 3)
+    with on_host() if jax.default_backend() == "cpu" else contextlib.nullcontext():
+        decoder = Decoder(code, 3, "flooding", "cuda", stop_early=False, posteriors=True)
+        run, launched = runner(decoder), decoder(sequence[0]).posteriors
+        assert_follows_the_reference(run, code, sequence)
+        np.testing.assert_allclose(run(sequence[0], 3).decoded.posteriors, launched, atol=1e-3)
 
 
 @pytest.mark.slow

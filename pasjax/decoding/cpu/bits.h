@@ -178,7 +178,7 @@ class BitPropagation {
     logs = at_most(at_least(logs, splat(-kMost * kOctave)), splat(kMost * kOctave));
     const Ints octaves = __builtin_convertvector(logs / kOctave, Ints);
     const Floats rest = logs - __builtin_convertvector(octaves, Floats) * kOctave;
-    return (Ints)exponential(rest) - kOne + octaves * (1 << 23);
+    return (Ints)((Words)exponential(rest) - kOne + ((Words)octaves << 23));
   }
 
   INLINE static Belief without(Ints belief, Floats message) {

@@ -27,30 +27,29 @@ class Fingerprint {
   }
 
  private:
-  static constexpr int kVectors = 32 / kLanes;
+  static constexpr int kSums = 32;
+  typedef uint32_t Unaligned __attribute__((vector_size(4 * kLanes), aligned(4), may_alias));
 
   APART void add(const float* numbers, int64_t count) {
-    Words sums[kVectors], words[kVectors];
-    std::memcpy(sums, sums_, sizeof sums);
-    for (; count > 0; numbers += kVectors * kLanes, count -= kVectors * kLanes) {
-      if (count >= kVectors * kLanes) {
-        std::memcpy(words, numbers, sizeof words);
-      } else {
-        std::memset(words, 0, sizeof words);
-        std::memcpy(words, numbers, count * sizeof(float));
-      }
-      // Every step is a bijection, so one changed number always shows. Several go unnoticed with a
-      // chance of about 2^-32 for each of the 32 sums that they enter.
-      for (int i = 0; i < kVectors; ++i) {
-        const Words mixed = (sums[i] ^ words[i]) * 0x9E3779B1u;
-        const Words again = (mixed ^ mixed >> 16) * 0x85EBCA6Bu;
-        sums[i] = again ^ again >> 15;
-      }
-    }
-    std::memcpy(sums_, sums, sizeof sums);
+    const int64_t whole = count / kSums * kSums;
+    for (int64_t done = 0; done < whole; done += kSums) mix(numbers + done);
+    float rest[kSums] = {};
+    std::copy(numbers + whole, numbers + count, rest);
+    mix(rest);
   }
 
-  uint32_t sums_[kVectors * kLanes] = {};
+  // Every step is a bijection, so one changed number always shows. Several go unnoticed with a
+  // chance of about 2^-32 for each sum that they enter.
+  INLINE void mix(const float* numbers) {
+    ALWAYS_UNROLLED for (int first = 0; first < kSums; first += kLanes) {
+      Unaligned& sum = *reinterpret_cast<Unaligned*>(sums_ + first);
+      const Words once = (sum ^ *reinterpret_cast<const Unaligned*>(numbers + first)) * 0x9E3779B1u;
+      const Words twice = (once ^ once >> 16) * 0x85EBCA6Bu;
+      sum = twice ^ twice >> 15;
+    }
+  }
+
+  uint32_t sums_[kSums] = {};
 };
 
 struct Header {
