@@ -52,7 +52,9 @@ def test_a_table_reads_the_same_however_it_was_saved(text):
         (TABLE, 16200, "must reach all n − k = 15480 checks"),
         (TABLE, 1500, "multiple of 360; got 1500"),
         (TABLE, 720, "from 1080 to 200000; got 720"),
-        (TABLE, 1080, "line 1: .* under n − k = 360; got 713"),
+        (TABLE.replace("570", "57"), 1080, "line 1: .* under n − k = 360; got 713"),
+        (TABLE + "360 400 700\n", 1440, "ATSC 3.0's type A"),
+        ("# 1440 720\n" + TABLE + "360 400 700\n", None, "ATSC 3.0's type A"),
         ("# 1440 720\n" + TABLE, 1800, "n must be 1440.*got 1800"),
         ("# 1800 1080\n" + TABLE, None, "must have 3 lines.*got 2"),
         ("# 360000000 720\n" + TABLE, None, "to 200000"),
@@ -69,3 +71,22 @@ def test_a_faulty_table_is_refused(text, n, message):
 def test_a_table_that_may_be_cut_short_gets_a_warning():
     with pytest.warns(UserWarning, match="lines may be missing"):
         dvb_code(TABLE, 1440)
+
+
+def even_table(lines, n):
+    """As in the standards, every check gets about as many information bits."""
+    step, random = n // 360 - lines, np.random.default_rng(0)
+    addresses = np.arange(6 * lines) % step + step * random.integers(360, size=6 * lines)
+    return [" ".join(map(str, line)) for line in addresses.reshape(lines, 6)]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("n", "rate"), [(64800, 13 / 45), (32400, 1 / 5), (16200, 26 / 45)])
+def test_the_sizes_of_dvb_s2x_get_no_warning(n, rate):
+    code = dvb_code("\n".join(even_table(round(n * rate / 360), n)), n)
+    assert code.n - code.m == round(n * rate)
+
+
+def test_a_table_cut_to_another_standard_size_still_gets_a_warning():
+    with pytest.warns(UserWarning, match="less even.*lines may be missing"):
+        dvb_code("\n".join(even_table(100, 64800)[:99]), 64800)
