@@ -1,4 +1,7 @@
-"""The alist family: a header, the weights, and then a list for each row and perhaps column."""
+"""The alist formats list a matrix's entries row by row, and often column by column too.
+
+A header and the weights of the columns and rows come first.
+"""
 
 from typing import NamedTuple
 
@@ -14,7 +17,7 @@ _MAX_PADDING = 10_000_000
 
 
 class _Side(NamedTuple):
-    """The rows, or the columns, as the header declares them."""
+    """One side of the matrix, its rows or its columns, has the weights that the header states."""
 
     name: str
     weights: np.ndarray
@@ -22,7 +25,7 @@ class _Side(NamedTuple):
 
 
 class _Lists(NamedTuple):
-    """For each entry: the row or column that lists it, what it lists, its value and its line."""
+    """Each entry has an owner (the row or column that lists it), an index, a value and a line."""
 
     owners: np.ndarray
     indices: np.ndarray
@@ -46,7 +49,7 @@ def read_row_pairs(lines: Lines) -> Matrix:
 
 
 def read_split_rows(lines: Lines) -> Matrix:
-    """The 0-based columns of every row, and then the values of every row."""
+    """Read the 0-based columns of every row, and then the values of every row."""
     q, columns, rows, rest = _read_header(lines, has_field=True, has_largest=False)
     indices, rest = _read_padded_rows(rest, rows, "columns")
     indices.check_range("a column", 0, columns.weights.size - 1)
@@ -96,7 +99,7 @@ def _read_header(
 
 
 def _read_weights(lines: Lines, name: str, count: int, limit: int) -> tuple[_Side, Lines]:
-    """Weights may be wrapped over several lines, but end where a line does."""
+    """Read ``count`` weights. They may be wrapped over several lines, but end where a line does."""
     lines.check_length(1, f"the {name} weights")
     head, rest = lines.split(int(np.searchsorted(lines.bounds, count)))
     if head.values.size != count:
@@ -118,7 +121,7 @@ def _unpadded(lines: Lines, paired: bool) -> Lines:
 
 
 def _read_lists(lines: Lines, side: _Side, other: _Side, paired: bool) -> tuple[_Lists, Lines]:
-    """One line of 1-based indices, or of pairs (index, value), for each non-zero weight."""
+    """Read a line of 1-based indices, or of pairs (index, value), for each non-zero weight."""
     used, stride = np.flatnonzero(side.weights), 1 + paired
     head, rest = lines.split(used.size)
     weights = side.weights[used]
@@ -141,7 +144,7 @@ def _read_lists(lines: Lines, side: _Side, other: _Side, paired: bool) -> tuple[
 
 
 def _read_padded_rows(lines: Lines, rows: _Side, what: str) -> tuple[Lines, Lines]:
-    """One line for each row of non-zero weight, which 0 or −1 may fill to the largest weight."""
+    """Read a line for each row of non-zero weight. 0 or −1 may pad it to the largest weight."""
     used = np.flatnonzero(rows.weights)
     head, rest = lines.split(used.size)
     weights = rows.weights[used][: len(head)]

@@ -1,19 +1,19 @@
-"""pasjax's own npz, which keeps all that a code holds."""
+"""A matrix may be stored as arrays: in pasjax's own npz, or in a NumPy, MATLAB or Octave file.
+
+Only pasjax's npz keeps all that a code holds.
+"""
 
 import io
 import math
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pasjax.algebra.field import check_indices
 from pasjax.codes.entries import Circulants, check_edge_count, check_shape, matrix_entries
-from pasjax.codes.files.matrix import Matrix, check_version
-from pasjax.codes.files.tables import lifted
+from pasjax.codes.files.matrix import Matrix, Options, check_version
+from pasjax.codes.files.tables import lift_array
 from pasjax.storage.array_files import Sparse, Variable, Variables, listing
-
-if TYPE_CHECKING:
-    from pasjax.codes.files.formats import Options
 
 VERSION = 2
 _VERSION_KEY = "pasjax_code_version"
@@ -50,7 +50,7 @@ def read_archive(arrays: Variables) -> Matrix:
 
 
 def write_archive(matrix: Matrix) -> bytes:
-    arrays: dict[str, Any] = {
+    arrays: dict[str, ArrayLike] = {
         _VERSION_KEY: 1,
         "q": matrix.q,
         "polynomial": matrix.polynomial or 0,
@@ -89,7 +89,8 @@ def _integers(arrays: Variables, name: str, dimensions: int) -> np.ndarray:
     return check_indices(name, array, 2**31 - 1)
 
 
-def read_variable(variables: Variables, options: "Options") -> Matrix:
+def read_variable(variables: Variables, options: Options) -> Matrix:
+    """Return the matrix among the variables of a file that pasjax did not write."""
     name = _chosen(variables, options.variable)
     value = variables[name]
     if value is None:
@@ -102,7 +103,7 @@ def read_variable(variables: Variables, options: "Options") -> Matrix:
         check_edge_count(value.values.size)
         return Matrix(shape, value.rows, value.columns, value.values)
     if options.lifting:
-        return lifted(value, options.lifting)
+        return lift_array(value, options.lifting, options.format == "qc")
     return Matrix(*matrix_entries(value), is_table=True)
 
 
@@ -134,7 +135,7 @@ def _numbers(value: np.ndarray | Sparse) -> np.ndarray:
 
 
 def _is_plausible(value: Variable) -> bool:
-    """Whether this is a table of whole numbers, and no vector."""
+    """Tell whether a variable is a table of whole numbers, and not a vector."""
     if value is None or len(value.shape) != 2 or min(value.shape) < 2:
         return False
     numbers = _numbers(value)

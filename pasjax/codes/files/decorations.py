@@ -1,39 +1,97 @@
-"""The header line and the index column that pandas, R and spreadsheets put around a table."""
+"""People and programs put titles, headers and indices around a table. This module removes them.
+
+Each function also returns notes that say what it removed, which become warnings.
+"""
 
 import itertools
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
 from pasjax.codes.files.number_lines import Lines, without_comments
 
-_NAME = re.compile(r"(?!(nan|inf|na|true|false)$)[^\W\d]", re.IGNORECASE)
+_NAME = re.compile(r"(?!(nan|inf|na|n/a|none|null|true|false)$)[^\W\d]", re.IGNORECASE)
 _INDEX_NAME = re.compile(r"|index|unnamed: 0|row|check", re.IGNORECASE)
+_WORD_BREAK = re.compile(r'[\s,;"]++')
+_NUMERIC = re.compile(r"[-−–—+\d.#]")
 _MAX_PREAMBLE_LINES = 1000
+_MAX_TITLE_LINES, _MAX_TITLE_CHARACTERS = 30, 2**20
 # A shorter run of 0, 1, 2, … is too often part of a matrix to be worth a warning.
 _DOUBTFUL_RUN = 4
 
 
-def without_header(text: str) -> tuple[str, list[str]]:
-    """Blank out a header that cannot be a row, with its index column; and notes that say so."""
+def without_titles(text: str) -> tuple[str, list[str]]:
+    """Blank out the lines of words above and below the numbers, other than a table's header."""
+    opening = list(itertools.islice(_content_lines(text), _MAX_TITLE_LINES))
+    above = list(itertools.takewhile(lambda line: _is_words(line[0]), opening))
+    if len(above) == len(opening):  # there is no table, and the parser will say so
+        return text, []
+    if above and without_header(text[above[-1].start() :])[1]:
+        above.pop()
+    notes, start, end = [], above[-1].end() if above else 0, len(text)
+    if above:
+        notes.append(f"{_span(text, above[0].start(), start)} taken as a title.")
+    cut, last = len(text), 0
+    for _ in range(_MAX_TITLE_LINES):
+        line_start = text.rfind("\n", start, cut) + 1
+        if not line_start or (_content(line := text[line_start:cut]) and not _is_words(line)):
+            break
+        if _content(line):
+            end, last = line_start, last or cut
+        cut = line_start - 1
+    if last:
+        notes.append(f"{_span(text, end, last)} taken as a note under the table.")
+    head = text[:start]
+    for title in reversed(above):  # comments stay, since one may state a DVB table's sizes
+        head = head[: title.start()] + head[title.end() :]
+    return head + text[start:end], notes
+
+
+def _content_lines(text: str) -> Iterator[re.Match[str]]:
     head = itertools.islice(re.finditer(r"[^\n]++", text), _MAX_PREAMBLE_LINES)
-    lines = (line for line in head if _content(line[0]))
-    opening = list(itertools.islice(lines, 4))
+    return (line for line in head if _content(line[0]))
+
+
+def _is_words(line: str) -> bool:
+    """Tell whether a line starts with a word and has few numbers, unlike a row with a typo."""
+    words = [word for word in _WORD_BREAK.split(_content(line)[:_MAX_TITLE_CHARACTERS]) if word]
+    is_label = not words or bool(_NAME.match(words[0].lstrip("([*=-_")) or set(words[0]) == {"="})
+    if len(words) == 1 and re.fullmatch(r"[-_*]{4,}", words[0]):  # a ruler
+        return True
+    return is_label and 2 * sum(bool(_NUMERIC.match(word)) for word in words) <= len(words)
+
+
+def _span(text: str, start: int, end: int) -> str:
+    first, last = (1 + text.count("\n", 0, place) for place in (start, end))
+    return f"line {first} is" if first == last else f"lines {first} to {last} are"
+
+
+def without_header(text: str) -> tuple[str, list[str]]:
+    """Blank out a first line that names or numbers the columns, and an index column under it."""
+    opening = list(itertools.islice(_content_lines(text), 4))
     if len(opening) < 2:
         return text, []
     first, second, *later = (without_comments(line[0]) for line in opening)
     separator = next((mark for mark in ";,\t" if mark in second.rstrip(",; \t")), None)
     header, row = _cells(first, separator), _cells(second, separator)
+    if separator and len(row) < len(header) <= second.count(separator) + 1:
+        row += [""] * (len(header) - len(row))  # the row ends with empty cells
     is_short = len(header) == len(row) - 1 > 2
-    if not (is_short or len(header) == len(row) > 1) or not row[0] or _NAME.match(row[-1]):
+    if not (is_short or len(header) == len(row) > 1) or _NAME.match(row[-1]):
+        return text, []
+    if not row[0] and not header[0]:
         return text, []
     has_corner = not is_short and (not header[0] or bool(_NAME.match(header[0])))
     names = header[has_corner:]
     index = [row[0]] + [_cells(line, separator)[0] for line in later]
+    is_index = _counts(index) or bool(_NAME.match(row[0]))
+    is_listed = bool(separator or '"' in first or _NAME.match(row[0]) or _is_series(names))
     # Without an index under it, this is a row that has lost its first cell.
-    if (is_short or has_corner) and _counts(names) and (_counts(index) or _NAME.match(row[0])):
+    if (is_short or has_corner) and _counts(names) and is_index:
         has_index = True
-    elif all(map(_NAME.match, names)):
+    # A title may happen to have one word fewer than the table has columns.
+    elif all(map(_NAME.match, names)) and (not is_short or (is_index and is_listed)):
         has_index = is_short or bool(_INDEX_NAME.fullmatch(header[0]))
     else:
         return text, []
@@ -43,6 +101,11 @@ def without_header(text: str) -> tuple[str, list[str]]:
         body = re.sub(first_cell, "", without_comments(body), flags=re.MULTILINE)
     also = ", and the first column as an index" if has_index else ""
     return "\n" * above + body, [f"line {above + 1} is taken as a header{also}."]
+
+
+def _is_series(names: list[str]) -> bool:
+    """Tell whether the names are like V1, V2, V3 or a, b, c, and not the words of a sentence."""
+    return all(len(name) <= 2 or name[-1].isdigit() for name in names)
 
 
 def _counts(cells: list[str]) -> bool:
@@ -64,7 +127,7 @@ def _cells(line: str, separator: str | None) -> list[str]:
 def without_numbering(
     lines: Lines, text: str, end: int | None, format: str, is_stated: bool
 ) -> tuple[Lines, list[str]]:
-    """Drop a first line or column that counts 0, 1, 2, …; and notes on what was decided.
+    """Drop a first line or column that counts 0, 1, 2, and so on.
 
     Args:
         end: the entries are less than this, if that is known.
@@ -93,7 +156,7 @@ def without_numbering(
 
 
 def _is_numbering(values: np.ndarray, end: int | None) -> bool:
-    """Whether the values count from 0 or 1, and further than entries can."""
+    """Tell whether the values count from 0 or 1, and further than entries can."""
     is_beyond = end is not None and values.size > 2 and values[-1] >= end
     return bool(is_beyond and values[0] in (0, 1) and (np.diff(values) == 1).all())
 

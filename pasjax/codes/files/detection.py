@@ -1,6 +1,8 @@
-"""From the readings of a file to its one code: the field, and what the values mean in it."""
+"""A file's content decides its format.
 
-import contextlib
+Every format is tried. The file is accepted if all those that fit it give the same code.
+"""
+
 from typing import NamedTuple
 
 import numpy as np
@@ -8,23 +10,32 @@ import numpy as np
 from pasjax.algebra.field import Field, is_field_size
 from pasjax.codes.code import Code
 from pasjax.codes.files import alist, matrix_market, tables
-from pasjax.codes.files.decorations import without_header, without_numbering
-from pasjax.codes.files.formats import FORMATS, Layout, Options
-from pasjax.codes.files.matrix import Matrix
+from pasjax.codes.files.decorations import without_header, without_numbering, without_titles
+from pasjax.codes.files.formats import FORMATS, Layout
+from pasjax.codes.files.matrix import Matrix, Options
 from pasjax.codes.files.number_lines import LineError, Lines
+from pasjax.codes.files.source_code import plain_rows
+from pasjax.codes.files.tables import ASK_LIFTING
 
-_ASK_LIFTING = "give the size of its circulants with --lifting Z (lifting= in Python)."
+_IF_EMPTY = (
+    f"write 0 for a zero entry. If it is a zero block in a table of shifts, {ASK_LIFTING[:-1]}"
+)
 
 
 class Readings(NamedTuple):
-    """Each format whose layout fits, with its matrix; and {fault: format} of a near miss."""
+    """The readings of a file are the matrices that it could mean.
+
+    Attributes:
+        fitting: each format whose layout fits the file, with its matrix.
+        failures: the error of a format that nearly fitted, with that format's name.
+    """
 
     fitting: list[tuple[str, Matrix]]
     failures: dict[str, str]
 
 
 def only_code(readings: Readings, options: Options) -> tuple[Code, tuple[str, ...]]:
-    """The code, and the notes on how it was read."""
+    """Return the one code that the readings give, with the notes on how it was read."""
     codes: dict[Code, tuple[str, tuple[str, ...]]] = {}
     failures = dict(readings.failures)
     for name, matrix in readings.fitting:
@@ -46,7 +57,7 @@ def only_code(readings: Readings, options: Options) -> tuple[Code, tuple[str, ..
 
 
 def checked_field(q: int | None, polynomial: int | None, options: Options) -> Field:
-    """The field of a file that states this much of it."""
+    """Return the field that the file and the options state, and refuse them if they disagree."""
     for name, stated in (("q", q), ("polynomial", polynomial)):
         given = getattr(options, name)
         if None not in (stated, given) and stated != given:
@@ -62,7 +73,7 @@ def checked_field(q: int | None, polynomial: int | None, options: Options) -> Fi
 def _code(name: str, matrix: Matrix, options: Options) -> Code:
     if matrix.is_table and matrix.values.min() == -1:
         raise ValueError(
-            f"−1 or a dash is no field element. If this is a table of shifts, {_ASK_LIFTING}"
+            f"−1 or a dash is no field element. If this is a table of shifts, {ASK_LIFTING}"
         )
     try:
         field = checked_field(matrix.q, matrix.polynomial, options)
@@ -75,7 +86,7 @@ def _code(name: str, matrix: Matrix, options: Options) -> Code:
         )
     except ValueError as error:
         if matrix.is_table and options.q in (None, 2) and matrix.values.max() > 1:
-            raise ValueError(f"{error} For a table of shifts, {_ASK_LIFTING}") from None
+            raise ValueError(f"{error} For a table of shifts, {ASK_LIFTING}") from None
         raise
 
 
@@ -104,23 +115,28 @@ def _transposed(matrix: Matrix) -> Matrix:
 
 
 def text_readings(text: str, options: Options) -> Readings:
-    format = options.format
-    if matrix_market.has_banner(text) or format == "mtx":
+    """Read a text file in every layout that fits its numbers."""
+    if matrix_market.has_banner(text) or options.format == "mtx":
         options.check_format("mtx")
-        options.refuse("a Matrix Market file", "lifting")
+        options.refuse("a Matrix Market file", "lifting", "variable")
         return Readings([("mtx", matrix_market.read_market(text))], {})
 
-    notes: list[str] = []
-    if format in (None, "dense", "qc"):
-        text, notes = without_header(text)
-    else:
+    format, may_be_table = options.format, options.format in (None, "dense", "qc")
+    rows = plain_rows(text, options.variable) if may_be_table else None
+    if rows is None:
+        options.refuse("a file without variables", "variable")
+    if not may_be_table:
         options.refuse(f"the format {format}", "lifting")
-    lines = Lines.parse(text, is_matrix=not options.lifting, has_dashes=True)
-    if options.lifting:
-        matrix = _read_shifts(lines, text, options.lifting, format is not None)
+    text = text if rows is None else rows
+    text, titles = without_titles(tables.without_symbols(text) if options.lifting else text)
+    text, header = without_header(text)
+    notes = titles + header
+    if options.lifting or (format in (None, "qc") and tables.has_sums(text)):
+        matrix = tables.read_shifts(text, options.lifting, format is not None)
         return Readings([("qc", matrix.noted(notes))], {})
 
-    layouts = [tables.read_dense] if notes else likely_layouts(lines)
+    lines = Lines.parse(text, is_matrix=True, has_dashes=True, if_empty=_IF_EMPTY)
+    layouts = [tables.read_dense] if header else likely_layouts(lines)
     if format:
         wanted = FORMATS[format].layouts
         layouts = [layout for layout in layouts if layout in wanted] or list(wanted)
@@ -141,23 +157,8 @@ def text_readings(text: str, options: Options) -> Readings:
     return Readings(readings, {} if is_recognised else dict(failures[:1]))
 
 
-def _read_shifts(lines: Lines, text: str, size: int, is_stated: bool) -> Matrix:
-    headed = None
-    with contextlib.suppress(LineError):
-        headed = tables.read_qc(lines)
-    if headed is not None:
-        if lines.values[2] != size:
-            raise ValueError(f"the file has Z = {lines.values[2]}, but lifting = {size} was given.")
-        return headed
-    lines, notes = without_numbering(lines, text, size, "qc", is_stated)
-    shape = len(lines), int(lines.counts[0])
-    lines.take(*shape, f"as on line {lines.numbers[0]}, since a lifting is for a table of shifts")
-    tables.check_shifts(lines)
-    return tables.lifted(lines.values.reshape(shape), size).noted(notes)
-
-
 def likely_layouts(lines: Lines) -> list[Layout]:
-    """The layouts that begin like this file, the likeliest first."""
+    """List the layouts that begin like this file. If none fits, the first one's error is shown."""
     if lines.counts[0] == 2:
         return [alist.read_alist, tables.read_dense]
     if lines.counts[0] != 3:
@@ -178,7 +179,7 @@ def likely_layouts(lines: Lines) -> list[Layout]:
 
 
 def _has_row_pairs(lines: Lines, n: int, m: int) -> bool:
-    """Whether the lines after the weights tend to have two numbers for each entry."""
+    """Tell whether the lines after the weights tend to have two numbers for each entry."""
     weights = lines.values[3 + max(n, 0) :][: max(m, 0)]
     counts = lines.counts[np.searchsorted(lines.bounds, 3 + n + m) :][: weights.size]
     single, double = (np.sum(counts == size * weights[: counts.size]) for size in (1, 2))

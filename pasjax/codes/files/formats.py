@@ -1,7 +1,7 @@
-"""The table of formats: how each lays a matrix out, and what its values mean."""
+"""The table of formats says how each one lays a matrix out, and what its values mean."""
 
 from collections.abc import Callable
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,13 +9,12 @@ from pasjax.algebra.field import Field
 from pasjax.codes.files import alist, arrays, matrix_market, tables
 from pasjax.codes.files.matrix import Matrix
 from pasjax.codes.files.number_lines import Lines
-from pasjax.support.checks import MAX_LENGTH, check_choice, check_integer
 
 Layout = Callable[[Lines], Matrix]
 
 
 class Format(NamedTuple):
-    """A file format.
+    """A format has a writer, its readers, and a meaning for its values.
 
     Attributes:
         layouts: its readers, if it is plain lines of numbers.
@@ -30,7 +29,7 @@ class Format(NamedTuple):
     binary_only: bool = False
 
     def elements(self, field: Field) -> tuple[int, np.ndarray]:
-        """The lowest value, and the field elements that it and the next values stand for."""
+        """Return a file's lowest value, and the elements that it and the next values stand for."""
         if self.value_of_one is None:
             return 1, np.arange(1, field.q)
         if field.characteristic != 2:
@@ -54,42 +53,3 @@ FORMATS = {
     ),
 }
 READ_ONLY = ("mat", "nr", "dvb")
-
-
-class Options(NamedTuple):
-    """The arguments of ``read_code``."""
-
-    format: str | None
-    q: int | None
-    polynomial: int | None
-    lifting: int | None
-    transpose: bool
-    variable: str | None
-    k: int | None
-    n: int | None
-
-    def checked(self) -> Self:
-        format, q, lifting = self.format, self.q, self.lifting
-        if format is not None:
-            format = check_choice("the code format", format, [*FORMATS, *READ_ONLY])
-        if q is not None:
-            q = Field(q, self.polynomial).q
-        if lifting is not None:
-            lifting = check_integer("lifting", lifting, 1, MAX_LENGTH)
-        if not isinstance(self.transpose, bool | np.bool_):
-            raise ValueError(f"transpose must be True or False; got {self.transpose!r}.")
-        if not isinstance(self.variable, str | None):
-            raise ValueError(f"variable must be a name; got {self.variable!r}.")
-        return self._replace(format=format, q=q, lifting=lifting)
-
-    def refuse(self, what: str, *names: str) -> None:
-        """An option that had no effect would leave the user with another code than they meant."""
-        for name in names:
-            if getattr(self, name):
-                raise ValueError(f"--{name} ({name}= in Python) does not apply to {what}.")
-
-    def check_format(self, marked: str, *others: str) -> None:
-        if self.format not in (None, marked, *others):
-            raise ValueError(
-                f"the file's first bytes say {marked}, but the format given is {self.format}."
-            )

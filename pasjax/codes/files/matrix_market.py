@@ -1,4 +1,4 @@
-"""Matrix Market files. Those that pasjax writes name their field in a comment."""
+"""Matrix Market is a common format for sparse matrices. pasjax adds the field in a comment."""
 
 import re
 
@@ -86,7 +86,7 @@ def _read_coordinates(lines: Lines, shape: tuple[int, int], count: int, is_patte
 
 
 def _read_array(lines: Lines, m: int, n: int, is_symmetric: bool) -> Matrix:
-    """Column after column; of a symmetric matrix, only the lower triangle."""
+    """Read all entries column after column, or only the lower triangle of a symmetric matrix."""
     entries, rest = lines.take(n * (n + 1) // 2 if is_symmetric else m * n, 1, "the entries")
     rest.check_end()
     used = np.flatnonzero(entries.values)

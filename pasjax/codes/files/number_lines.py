@@ -1,4 +1,4 @@
-"""A text file as lines of integers, which remember where they stood."""
+"""Text is parsed into lines of integers, which keep their line numbers for error messages."""
 
 import re
 from collections.abc import Callable, Iterable, Iterator
@@ -22,14 +22,14 @@ _DIGITS = re.compile(r"[0-9 \n]*+")
 
 
 class LineError(ValueError):
-    """A fault at a line of the file, counted from 1."""
+    """A file has a fault at this line, counted from 1."""
 
     def __init__(self, line: int, problem: str) -> None:
         super().__init__(f"line {line}: {problem}")
 
 
 class Lines:
-    """The lines that hold numbers.
+    """These are the lines of a file that hold numbers.
 
     Attributes:
         values: int32, all the numbers in order.
@@ -44,8 +44,16 @@ class Lines:
         self.bounds = np.concatenate([[0], np.cumsum(counts)])
 
     @classmethod
-    def parse(cls, text: str, is_matrix: bool = False, has_dashes: bool = False) -> Self:
-        """A matrix may be typed as 0110 or as True and False. A lone dash may stand for −1."""
+    def parse(
+        cls, text: str, is_matrix: bool = False, has_dashes: bool = False, if_empty: str = ""
+    ) -> Self:
+        """Parse the numbers in ``text``.
+
+        Args:
+            is_matrix: the entries may also be typed as 0110, or as True and False.
+            has_dashes: a lone dash stands for −1.
+            if_empty: the advice for a cell that is empty.
+        """
         if not _DIGITS.fullmatch(text):
             text = _BLANK.sub(" ", without_comments(text)).replace("−", "-").replace("–", "-")
             if has_dashes and ("-" in text or "—" in text):
@@ -53,7 +61,7 @@ class Lines:
             if is_matrix and ("s" in text or "S" in text):
                 text = _TRUTH.sub(lambda word: "1" if word[1] else "0", text)
         if "," in text or ";" in text:
-            text = "\n".join(_without_separators(text))
+            text = "\n".join(_without_separators(text, if_empty or "fill it"))
         if is_matrix and _is_digit_grid(text):
             text = text.replace("0", "0 ").replace("1", "1 ")
         values, counts, numbers = map(np.concatenate, zip(*_parse_chunks(text), strict=True))
@@ -65,7 +73,7 @@ class Lines:
         return self.counts.size
 
     def split(self, count: int) -> tuple["Lines", "Lines"]:
-        """The first ``count`` lines, or as many as there are, and the rest."""
+        """Return the first ``count`` lines, or as many as there are, and the rest."""
         cut = self.bounds[min(count, len(self))]
         return (
             Lines(self.values[:cut], self.counts[:count], self.numbers[:count], self.last),
@@ -83,12 +91,12 @@ class Lines:
         return head, rest
 
     def keep(self, mask: np.ndarray) -> "Lines":
-        """Only the values of a mask, without the lines that this empties."""
+        """Keep the values where ``mask`` is true, and drop the lines that become empty."""
         counts = np.diff(np.concatenate([[0], np.cumsum(mask)])[self.bounds])
         return Lines(self.values[mask], counts[counts > 0], self.numbers[counts > 0], self.last)
 
     def places(self) -> np.ndarray:
-        """Each value's place in its line, from 0."""
+        """Return each value's place in its line, from 0."""
         return np.arange(self.values.size) - np.repeat(self.bounds[:-1], self.counts)
 
     def check_lines(self, is_valid: np.ndarray, problem: Callable[[int], str]) -> None:
@@ -133,7 +141,7 @@ def format_lines(lines: Iterable[Iterable[int]]) -> str:
     return "".join(" ".join(map(str, line)) + "\n" for line in lines)
 
 
-def _without_separators(text: str) -> Iterator[str]:
+def _without_separators(text: str, if_empty: str) -> Iterator[str]:
     """Blank out commas or semicolons, unless an empty cell or a mixture makes them ambiguous."""
     indents = set()
     for number, line in enumerate(text.split("\n"), 1):
@@ -143,7 +151,7 @@ def _without_separators(text: str) -> Iterator[str]:
             cells = [cell.strip() for cell in line.lstrip(separator + " ").split(separator)]
             indents.add(line.count(separator) + 1 - len(cells))
             if not all(cells) or len(indents) > 1:
-                raise LineError(number, "a cell is empty; write 0 for a zero.")
+                raise LineError(number, f"a cell is empty; {if_empty}.")
             line = " ".join(cells)
             if "," in line or line.count(" ") >= len(cells):
                 raise LineError(
@@ -155,14 +163,14 @@ def _without_separators(text: str) -> Iterator[str]:
 
 
 def _is_digit_grid(text: str) -> bool:
-    """Whether each line is one run of digits, all of one length: a matrix typed as 0110."""
+    """Tell whether the text is a matrix typed as 0110: one run of digits a line, of one length."""
     if not re.fullmatch(r"\s*+(?:[01]{2,}+ *+(?:\n\s*+|\Z)){2,}+", text):
         return False
     return len({len(run) for run in text.split()}) == 1
 
 
 def _parse_chunks(text: str) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-    """Values, counts and line numbers, a piece at a time to bound the scratch memory."""
+    """Yield the values, counts and line numbers a piece at a time, to bound the memory."""
     start, first_line = 0, 1
     while start <= len(text):
         end = text.find("\n", start + _CHUNK)

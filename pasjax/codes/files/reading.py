@@ -1,4 +1,4 @@
-"""Reading a code: find the layouts that fit the file, then the meanings that fit its values."""
+"""This module reads a code, or a message to encode, from a user's file."""
 
 import os
 import warnings
@@ -8,14 +8,17 @@ import numpy as np
 from pasjax.codes.code import Code
 from pasjax.codes.files import arrays
 from pasjax.codes.files.arrays import read_variable
+from pasjax.codes.files.decorations import without_titles
 from pasjax.codes.files.detection import Readings, checked_field, only_code, text_readings
-from pasjax.codes.files.formats import FORMATS, READ_ONLY, Options
+from pasjax.codes.files.formats import FORMATS, READ_ONLY
+from pasjax.codes.files.matrix import Options
 from pasjax.codes.files.number_lines import MAX_BYTES, Lines
 from pasjax.codes.standards import dvb, nr
 from pasjax.storage.array_files import file_kind, parse_arrays
 from pasjax.storage.compression import read_unpacked
 from pasjax.storage.files import PathLike, decode_text, is_binary, read_text
 
+_MAX_MESSAGE_BYTES = 30_000_000
 _Notes = tuple[str, ...]
 
 
@@ -42,7 +45,7 @@ def read_code(
         polynomial: of the field, as in :class:`Field`, if the file's is not the default.
         lifting: the size Z of the circulants, for a table of shifts with no header.
         transpose: whether the file has the matrix the other way round.
-        variable: the matrix's name, in a file of several arrays.
+        variable: the matrix's name, in a file of several arrays, be it binary or source code.
         k, n: the source bits and sent bits of an nr code; n is also a dvb code's length. Other
             formats ignore them.
 
@@ -53,7 +56,8 @@ def read_code(
     ...     read_code(path, q=5)
     <Code over F_5: n=4, m=2, edges=6>
     """
-    options = Options(format, q, polynomial, lifting, transpose, variable, k, n).checked()
+    options = Options(format, q, polynomial, lifting, transpose, variable, k, n)
+    options = options.checked([*FORMATS, *READ_ONLY])
     is_name = str(path).lower() == "nr" and (os.path.isdir(path) or not os.path.exists(path))
     if is_name and options.format in (None, "nr"):
         return _standard_code("nr", None, options)
@@ -84,10 +88,10 @@ def _read(data: bytes, options: Options) -> tuple[Code, _Notes]:
             "a binary file in no known format. The formats are "
             f"{', '.join([*FORMATS, *READ_ONLY])}; all but npz and mat are text."
         )
-    options.refuse("a file without variables", "variable")
     text = decode_text(data)
     if options.format in ("nr", "dvb"):
-        return _standard_code(options.format, text, options), ()
+        text, notes = without_titles(text) if options.format == "dvb" else (text, [])
+        return _standard_code(options.format, text, options), tuple(notes)
     if options.format is None and options.lifting and nr.looks_like_table(text):
         raise ValueError(
             "the table has the layout of a 5G NR base graph, which takes --k and --n in place of "
@@ -98,17 +102,20 @@ def _read(data: bytes, options: Options) -> tuple[Code, _Notes]:
     except ValueError as error:
         if options.format or options.lifting:
             raise
-        return _detected_standard_code(text, options, error), ()
+        return _detected_standard_code(text, options, error)
 
 
-def _detected_standard_code(text: str, options: Options, failure: ValueError) -> Code:
-    """The standards' tables have no mark, so they come last and take no other format's file."""
+def _detected_standard_code(
+    text: str, options: Options, failure: ValueError
+) -> tuple[Code, _Notes]:
+    """Read a standard's table. It has no mark, so it is tried when all other formats fail."""
     if nr.looks_like_table(text):
-        return _standard_code("nr", text, options)
+        return _standard_code("nr", text, options), ()
+    text, notes = without_titles(text)
     if not dvb.looks_like_table(text):
         raise failure
     try:
-        return _standard_code("dvb", text, options)
+        return _standard_code("dvb", text, options), tuple(notes)
     except ValueError as error:
         if options.q in (None, 2):
             raise
@@ -137,12 +144,9 @@ def _standard_code(name: str, text: str | None, options: Options) -> Code:
     return code
 
 
-_MAX_BYTES = 30_000_000
-
-
 def read_message(path: PathLike, k: int, q: int) -> np.ndarray:
-    """``[k]`` symbols, on any number of lines."""
-    text = read_text(path, _MAX_BYTES)
+    """Read a message of ``k`` symbols, on any number of lines."""
+    text = read_text(path, _MAX_MESSAGE_BYTES)
     try:
         lines = Lines.parse(text)
         lines.check_range("a symbol", 0, q - 1)

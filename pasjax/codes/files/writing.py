@@ -1,4 +1,4 @@
-"""Writing a code, with a warning for whatever the format cannot hold."""
+"""This module writes a code, and warns of whatever the format cannot hold."""
 
 import warnings
 from pathlib import Path
@@ -57,7 +57,7 @@ def write_code(code: Code, path: PathLike, format: str | None = None) -> None:
 
 
 def output_format(path: PathLike, format: str | None, field: Field) -> str:
-    """The format to write, once it is known to suit the field."""
+    """Return the format to write, after checking that it suits the field."""
     if Path(path).exists() and not Path(path).is_file():
         raise ValueError(f"cannot write {path}: it is a folder or a device.")
     if format is None:
@@ -73,7 +73,7 @@ def output_format(path: PathLike, format: str | None, field: Field) -> str:
 
 
 def reading_flags(name: str, field: Field) -> str:
-    """The flags that a file of this format may need to be read again."""
+    """Return the flags that a file of this format may need to be read again."""
     if "q" not in FORMATS[name].keeps:
         return f"--q {field.q}"
     has_twin = sum(other.write is FORMATS[name].write for other in FORMATS.values()) > 1

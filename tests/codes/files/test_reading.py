@@ -178,7 +178,7 @@ def test_line_numbers_run_on_across_chunks(read, monkeypatch):
     text, code = SAMPLES["mackay"]
     assert read(text) == code
     with pytest.raises(ValueError, match="line 13: expected a number"):
-        read(text + "\n\nend\n")
+        read(text + "\n\n1x\n")
 
 
 def test_the_field_is_never_guessed_or_overruled(read):
