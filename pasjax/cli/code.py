@@ -1,4 +1,4 @@
-"""``pasjax code``: describe, convert, use and construct parity-check matrices."""
+"""``pasjax code`` describes, converts, uses and constructs parity-check matrices."""
 
 import contextlib
 import json
@@ -6,13 +6,14 @@ import re
 import sys
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, TypedDict
 
 import typer
 from typer import Argument, Option
 
 from pasjax.cli.distance import distance
 from pasjax.cli.flags import Json, rate_flag
+from pasjax.storage.files import check_writable
 from pasjax.support.activity import doing
 
 if TYPE_CHECKING:
@@ -41,7 +42,7 @@ _Lifting = Annotated[
 ]
 _Transpose = Annotated[bool, Option("--transpose", help="The file has the matrix transposed.")]
 _Variable = Annotated[
-    str | None, Option(metavar="NAME", help="The matrix, in a .mat or .npz file of several.")
+    str | None, Option(metavar="NAME", help="The matrix, in a file of several arrays.")
 ]
 _SourceBits = Annotated[int | None, Option("--k", help="The source bits of an nr code.")]
 _SentBits = Annotated[int | None, Option("--n", help="The sent bits of an nr or dvb code.")]
@@ -117,7 +118,24 @@ def _weight_counts(owners: "np.ndarray", count: int) -> dict[int, int]:
     return dict(zip(weights.tolist(), counts.tolist(), strict=True))
 
 
-def _summary(code: "Code") -> dict[str, Any]:
+class _Summary(TypedDict):
+    q: int
+    polynomial: int | None
+    n: int
+    m: int
+    k: int | None
+    punctured: int
+    repeated: int
+    sent: int
+    code_rate: float | None
+    message_first: bool | None
+    edges: int
+    girth: int | None
+    column_weights: dict[int, int]
+    row_weights: dict[int, int]
+
+
+def _summary(code: "Code") -> _Summary:
     try:
         k = code.k
     except ValueError as error:  # too large to eliminate, but the rest can still be told
@@ -163,8 +181,8 @@ def _describe(code: "Code", as_json: bool) -> None:
         lines["code rate"] = f"{summary['code_rate']:.4f}"
         lines["message"] = "the first k columns" if summary["message_first"] else "other columns"
     lines |= {"edges": code.edges, "girth": code.girth or "no cycles"}
-    for side in ("column", "row"):
-        counts = summary[f"{side}_weights"].items()
+    for side, weights in (("column", summary["column_weights"]), ("row", summary["row_weights"])):
+        counts = weights.items()
         lines[f"{side} weights"] = ", ".join(f"{count} of {weight}" for weight, count in counts)
     for name, value in lines.items():
         print(f"{name:<16}{value}")
@@ -269,13 +287,15 @@ def build(
     Example: pasjax code build --q 7 --n 6000 --code-rate 0.75 --out code.npz
     """
     from pasjax.algebra.field import Field
+    from pasjax.cli.outputs import save_or_rescue
     from pasjax.codes.construction.repeat_accumulate import build_code
     from pasjax.codes.files.writing import output_format
 
     output_format(out, to, Field(q))
+    check_writable("--out", out)
     shares = None if degrees is None else _parse_degrees(degrees)
     code = build_code(q, n, code_rate, shares, seed, outer_checks=outer_checks)
-    _write(code, out, to)
+    save_or_rescue(lambda path: _write(code, path, to), out)
     _describe(code, as_json)
 
 

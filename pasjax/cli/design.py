@@ -13,7 +13,7 @@ from pasjax.storage.files import check_room, check_writable
 from pasjax.support.checks import MAX_LENGTH, check_odd_prime
 
 _FILES = ("run.toml", "code.npz", "constellation.json", "link.json")
-# Designed codes take up to about 12 bytes a symbol; each small file takes a block of the disk.
+# Designed codes take up to about 13 bytes a symbol; each small file takes a block of the disk.
 _BYTES_A_SYMBOL, _OTHER_BYTES = 16, 2**15
 
 

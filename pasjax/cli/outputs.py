@@ -1,4 +1,4 @@
-"""What the commands leave behind: JSON, CSV and figures."""
+"""The commands print and save their results here, as tables, JSON, CSV and figures."""
 
 import contextlib
 import csv
@@ -10,9 +10,9 @@ import tempfile
 import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypedDict
 
-from pasjax.simulation.curve import Curve, columns_of, distinct_labels
+from pasjax.simulation.curve import LINK_COLUMNS, Curve, columns_of, distinct_labels
 from pasjax.simulation.store import check_folder
 from pasjax.simulation.table import format_curve
 from pasjax.storage.cache import lasting_cache_folder
@@ -22,7 +22,6 @@ from pasjax.support.activity import doing
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_LINK_COLUMNS = ("scheme", "q", "n", "net_rate")
 _FIGURE_BYTES = 2**18
 DEFAULT_FOLDER = Path("pasjax-results")
 
@@ -36,7 +35,7 @@ def default_folder() -> Path | None:
 
 
 def _lowest_crossing(curves: Sequence[Curve]) -> float | None:
-    """The lowest power of ten that all the curves surely fall through."""
+    """Return the lowest power of ten that all the curves' FERs surely fall through."""
     for exponent in range(-12, 0):
         fer = float(f"1e{exponent}")
         with contextlib.suppress(ValueError):
@@ -45,15 +44,26 @@ def _lowest_crossing(curves: Sequence[Curve]) -> float | None:
     return None
 
 
-def lowest_breakdown(curve: Curve) -> dict[str, Any] | None:
+class Breakdown(TypedDict):
+    """A curve reaches ``fer`` at ``snr_db``, between ``low`` and ``high``; its gap has parts."""
+
+    fer: float
+    snr_db: float
+    low: float
+    high: float
+    gap_db: dict[str, float]
+
+
+def lowest_breakdown(curve: Curve) -> Breakdown | None:
     with contextlib.suppress(ValueError):  # an uncoded link has none
         if fer := _lowest_crossing([curve]):
-            return {"fer": fer, **curve.snr_at(fer)._asdict(), "gap_db": curve.gap_breakdown(fer)}
+            (snr_db, low, high), parts = curve.snr_at(fer), curve.gap_breakdown(fer)
+            return Breakdown(fer=fer, snr_db=snr_db, low=low, high=high, gap_db=parts)
     return None
 
 
 def format_comparison(curves: Sequence[Curve]) -> str:
-    """Several curves at one FER, less those that cross no power of ten."""
+    """Compare the curves' SNRs at one FER. A curve that crosses no power of ten is left out."""
     labels = distinct_labels(curves)
     named = [pair for pair in zip(curves, labels, strict=True) if _lowest_crossing(pair[:1])]
     if len(named) < 2 or (fer := _lowest_crossing([curve for curve, _ in named])) is None:
@@ -78,10 +88,10 @@ def format_breakdown(curve: Curve) -> str:
     )
 
 
-def print_json(document: Any) -> None:
-    """Infinities, which JSON lacks, become null."""
+def print_json(document: object) -> None:
+    """Print a document as JSON. Infinities and NaN, which JSON lacks, become null."""
 
-    def finite(value: Any) -> Any:
+    def finite(value: object) -> object:
         if isinstance(value, dict):
             return {key: finite(item) for key, item in value.items()}
         if isinstance(value, list | tuple):
@@ -99,8 +109,8 @@ def print_curves_json(curves: Sequence[Curve]) -> None:
     print_json(documents[0] if len(documents) == 1 else {"curves": documents})
 
 
-def _cell(value: Any) -> Any:
-    """A spreadsheet would run text that starts like a formula."""
+def _cell(value: object) -> object:
+    """Quote text that starts like a formula, which a spreadsheet would run."""
     is_formula = isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
     return f"'{value}" if is_formula else value
 
@@ -109,10 +119,10 @@ def write_csv(curves: Sequence[Curve], path: Path) -> None:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     columns = columns_of(curves)
-    writer.writerow(["label", *_LINK_COLUMNS, *columns])
+    writer.writerow(["label", *LINK_COLUMNS, *columns])
     for label, curve in zip(distinct_labels(curves), curves, strict=True):
         for row in curve.rows():
-            cells = [label, *map(curve.link.get, _LINK_COLUMNS), *map(row.get, columns)]
+            cells = [label, *map(curve.link.get, LINK_COLUMNS), *map(row.get, columns)]
             writer.writerow(map(_cell, cells))
     write_atomically(path, text.getvalue())
 
@@ -159,9 +169,9 @@ def write_figure(figure: "Figure", path: Path, dpi: int = 130) -> None:
 
 
 def write_summary(curves: Sequence[Curve], folder: Path, x: str | None = None) -> str:
-    """Write the CSV and the plot, and return the last words: a comparison, and where they are.
+    """Write the CSV and the plot, and return a comparison of the curves and the files' paths.
 
-    Curves of different rates go against the gap.
+    Curves of different rates are plotted against their gap to capacity.
     """
     from pasjax.plotting.error_rates import plot_error_rates
 
@@ -177,6 +187,6 @@ def print_curves(curves: Sequence[Curve], as_json: bool, last_line: str) -> None
     if as_json:
         print_curves_json(curves)
     else:
-        for curve in curves:
-            print(format_curve(curve), format_breakdown(curve), sep="\n")
+        for curve, label in zip(curves, distinct_labels(curves), strict=True):
+            print(format_curve(curve, label), format_breakdown(curve), sep="\n")
     print(last_line, file=sys.stderr if as_json else sys.stdout)

@@ -1,10 +1,10 @@
-"""Designing a link's constellation, rate split and code together."""
+"""A link's constellation, its code and the split of its rate are designed together here."""
 
 import contextlib
 import json
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TypedDict
 
 from pasjax.design.families import family_of
 from pasjax.design.search import Report, Search
@@ -14,6 +14,7 @@ from pasjax.schemes.scheme import DEFAULT_PRIME
 from pasjax.shaping.choose import MATCHERS
 from pasjax.storage.files import PathLike, replacing_together, write_atomically
 from pasjax.support.checks import check_choice, check_integer, check_number
+from pasjax.support.progress import Progress, reporter
 from pasjax.theory.thresholds.threshold import threshold
 
 SCHEMES = ("cqam", "joint-cqam", "joint-qam")
@@ -24,14 +25,25 @@ _FLOODING_ITERATIONS = 200
 _ROUGH_EFFORT, _ROUGH_SAMPLES = 0.05, 3000
 
 
+class _Settings(TypedDict):
+    """These arguments of ``build_link`` stay the same throughout a search."""
+
+    scheme: str
+    p: int | None
+    order: int | None
+    rate: float | None
+    n: int
+    matcher: str
+
+
 @dataclass(frozen=True)
 class Design:
-    """The result of :func:`design_link`.
+    """A design is the link that :func:`design_link` found, with the figures that it was chosen by.
 
     Attributes:
         link: ready for :func:`simulate`, with the designed ``code`` and ``constellation``.
-        threshold_gap_db: where infinitely long codes of its degrees decode, by density evolution,
-            less capacity at the link's net rate.
+        threshold_gap_db: the gap to capacity at which infinitely long codes of its degrees begin
+            to decode, by density evolution.
         trial_gap_db, trial_fer: the last point that the search measured. The search chose by it,
             so it flatters the code; simulate the link for a figure to quote.
         profile: the ensemble: the shares of degree three and of the high degree, and more.
@@ -45,7 +57,7 @@ class Design:
     threshold_gap_db: float
     trial_gap_db: float
     trial_fer: float
-    profile: dict[str, Any]
+    profile: dict[str, float]
 
     def save(self, folder: PathLike) -> Path:
         """Write the link and a run file for ``pasjax simulate``, and return the run file's path.
@@ -73,7 +85,7 @@ class Design:
 
 
 def _best_split(
-    best: Search, settings: dict[str, Any], effort: float, seed: int, report: Report
+    best: Search, settings: _Settings, effort: float, seed: int, report: Report
 ) -> Search:
     """Move rate between code and matcher, each time with a constellation optimised for it."""
     for direction in (1, -1):
@@ -109,7 +121,7 @@ def design_link(
     matcher: str = "ccdm",
     effort: float = 1.0,
     seed: int = 0,
-    progress: Report | None = None,
+    progress: Progress = None,
 ) -> Design:
     """Search a link's code ensemble and its split of rate between shaping and coding.
 
@@ -122,18 +134,19 @@ def design_link(
         effort: from 0.01 to 100; scales the frames for each code and, below 1, the codes tried.
             Below 0.05 the split of rate stays as it is, and the threshold is rough.
         seed: of the frames and the codes.
-        progress: gets a line of text for each step.
+        progress: True to show each step on standard error, or a function that gets it as a line
+            of text.
 
     >>> round(design_link(p=3, rate=1.0, n=120, effort=0.01).link.net_rate, 1)
     1.0
     """
     effort, seed = check_number("effort", effort, 0.01, 100), check_integer("seed", seed, 0, 2**31)
-    report = progress or (lambda line: None)
+    report = reporter(progress)
     scheme, matcher = (
         check_choice("scheme", scheme, SCHEMES),
         check_choice("matcher", matcher, MATCHERS),
     )
-    settings: dict[str, Any] = {
+    settings: _Settings = {
         "scheme": scheme,
         "p": None if p == DEFAULT_PRIME else p,  # a scheme may have no p
         "order": order,
