@@ -33,7 +33,7 @@ def test_every_public_name_is_shown_with_its_example(site):
         assert not re.search(r":(class|func|meth):|<p>(Args|Attributes|Returns):|``", entry), name
     assert 'href="#pasjax.stretched_cqam"' in entries["cqam_link"]
     assert "nu,\N{EN SPACE}rho_max,\N{EN SPACE}beta</code>" in entries["cqam_link"]
-    assert 'id="pasjax.Link.transmit"' in entries["Link"]  # inherited
+    assert 'id="pasjax.Link.transmit"' in entries["Link"]
     assert "MISSING" not in entries["Rician"]
 
 

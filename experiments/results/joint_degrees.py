@@ -30,7 +30,7 @@ def ensemble(high):
 
 experiment = Experiment(__doc__)
 link = pasjax.build_link("joint-qam", n=1000, rate=1.87, code_rate=CODE_RATE, matcher="ideal")
-sent = link._modem.sections[0]
+sent = link.transmitter.layout.sections[0]
 channel = pasjax.SymbolChannel([(1.0, sent.points, sent.pmf)])
 effort = {"samples": 4000, "iterations": 200, "tolerance_db": 0.02}
 if experiment.quick:

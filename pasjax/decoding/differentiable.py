@@ -15,14 +15,19 @@ from jax import lax
 from jax.typing import ArrayLike
 
 from pasjax.codes.code import Code
-from pasjax.decoding.contract import Evidence, PointEvidence, TableEvidence
+from pasjax.decoding.contract import Evidence
 from pasjax.decoding.decoder import check_decoder_settings
-from pasjax.decoding.evidence import bounded_evidence, checked_evidence, refuse_nan_evidence
+from pasjax.decoding.evidence import (
+    bounded_evidence,
+    checked_evidence,
+    log_weights,
+    refuse_nan_evidence,
+)
 from pasjax.decoding.graph import Graph
 from pasjax.decoding.xla.checks import update_checks
 from pasjax.decoding.xla.layout import layer_tables
 from pasjax.decoding.xla.steps import largest
-from pasjax.modulation.mapping import CERTAIN, clipped, gaussian_log_likelihood
+from pasjax.modulation.mapping import CERTAIN, clipped
 from pasjax.support.arrays import refuse_nan
 from pasjax.support.fusion import separately
 from pasjax.support.rematerialisation import checkpointed_loop
@@ -140,15 +145,10 @@ class DifferentiableDecoder:
 
     def _prepare(self, evidence: Evidence) -> jax.Array:
         """Logarithms ``[q, n, frames]``, or the weights of pairs ``[q, q, points, frames]``."""
-        evidence = bounded_evidence(evidence)
-        if isinstance(evidence, PointEvidence):
-            received, variance = (array[..., None, None] for array in evidence[:2])
-            table = gaussian_log_likelihood(received, evidence.points[None, None], variance)
-            evidence = TableEvidence(table, evidence.log_prior)
-        if not isinstance(evidence, TableEvidence):
-            return _below_peak(clipped(evidence, -CERTAIN, CERTAIN).T)
-        logs = clipped(evidence.log_likelihoods, -CERTAIN, CERTAIN).transpose(2, 3, 1, 0)
-        logs = clipped(logs + evidence.log_prior[:, None, None, None], -CERTAIN)
+        logs = log_weights(bounded_evidence(evidence))
+        if logs.ndim == 3:
+            return _below_peak(logs.T)
+        logs = logs.transpose(2, 3, 1, 0)
         return jnp.exp(_below_peak(logs.reshape(-1, *logs.shape[2:]))).reshape(logs.shape)
 
     def _start(self, prepared: jax.Array) -> State:

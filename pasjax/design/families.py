@@ -28,17 +28,17 @@ _CODES_FOR_FLOOR, _TRIALS_FOR_FLOOR = 6, 1000
 
 
 class RepeatAccumulate:
-    """For the links with a code over a small field."""
+    """The repeat-accumulate ensembles, for links with a code over a small field."""
 
     def __init__(self, link: Link) -> None:
         self._link, self._sizes = link, (link.code.q, link.code.n, link.code.k)
         self._shaped = link.matcher.length if link.matcher else link.code.k
 
     def start(self) -> Profile:
-        return catalogue.designed_profile(self._link._scheme.name, *self._sizes)
+        return catalogue.designed_profile(self._link.scheme.catalogue_name or "", *self._sizes)
 
     def neighbours(self, profile: Profile, scale: float) -> Iterator[Profile]:
-        """One step away, the most promising directions first."""
+        """Yield the profiles one step away, the most promising directions first."""
         (three, high, degree, lean, outer), link = profile, self._link
         step, small = 0.16 * scale, 0.03 * scale
         changes: list[dict] = [{"high": high + sign * small} for sign in (1, -1)]
@@ -61,7 +61,7 @@ class RepeatAccumulate:
             )
 
     def draw(self, profile: Profile, seed: int) -> Code:
-        """A code for a trial, built in haste."""
+        """Build a code for a trial, with less care for short cycles than the final one gets."""
         q, n, k = self._sizes
         sections = check_degrees(profile.sections(self._shaped / k))
         walks = min(max(100, _WALKS_TIMES_LENGTH // n), 3000)
@@ -76,12 +76,13 @@ class RepeatAccumulate:
 
 
 class Joint:
-    """For one symbol a point."""
+    """The ensembles for links with one code symbol on each point."""
 
     def __init__(self, link: Link) -> None:
-        assert isinstance(link._scheme, JointScheme)
+        assert isinstance(link.scheme, JointScheme)
+        assert link.matcher is not None
         self._link = link
-        self._target = link._scheme._target(link.code.q, link.code.n, link.code.k, link.matcher)
+        self._target = link.scheme.code_target(link.code.q, link.code.n, link.code.k, link.matcher)
 
     def start(self) -> JointProfile:
         return joint_profile.default_profile(self._target)
@@ -114,20 +115,18 @@ class Joint:
         return construct_joint(self._target, profile, seed)
 
     def final(self, profile: JointProfile, seed: int, snr_db: float, effort: float) -> Code:
-        """Of a few codes, the one whose light words give the lowest floor."""
+        """Of a few codes, take the one whose light words give the lowest floor."""
         link, trials = self._link, math.ceil(effort * _TRIALS_FOR_FLOOR)
 
         def floor(code: Code) -> float:
-            with_code = Link(link._scheme, code, link.matcher, 1, "layered", link.decoder.backend)
-            return float(
-                estimate_floor(with_code, np.array(snr_db), low_weight_words(code, trials))
-            )
+            words = low_weight_words(code, trials)
+            return float(estimate_floor(link.replace(code=code), np.array(snr_db), words))
 
         seeds = range(seed, seed + math.ceil(min(effort, 1) * _CODES_FOR_FLOOR))
         return min((self.draw(profile, seed) for seed in seeds), key=floor)
 
     def for_threshold(self, profile: JointProfile) -> dict[str, Any]:
-        (sent,) = self._link._modem.sections
+        (sent,) = self._link.transmitter.layout.sections
         return {
             "ensemble": Ensemble.of(self._link.code, cuts=[]),
             "channel": SymbolChannel([(1.0, sent.points, sent.pmf)]),
@@ -136,4 +135,4 @@ class Joint:
 
 
 def family_of(link: Link) -> Any:
-    return (Joint if isinstance(link._scheme, JointScheme) else RepeatAccumulate)(link)
+    return (Joint if isinstance(link.scheme, JointScheme) else RepeatAccumulate)(link)

@@ -9,13 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from pasjax.channels.channel import as_samples, likelihood_table, observe
-from pasjax.decoding.contract import Evidence, PointEvidence, TableEvidence
-from pasjax.decoding.differentiable import DifferentiableDecoder
+from pasjax.channels.channel import as_samples
+from pasjax.decoding.contract import Evidence
+from pasjax.decoding.decoder import Decoder
 from pasjax.links.link import Link
 from pasjax.modulation.cqam import Cqam
-from pasjax.optimization.families.family import at_unit_power
 from pasjax.optimization.objectives.frames import quantiles, step_key
+from pasjax.receivers.demapping import pair_evidence
 from pasjax.support.arrays import Array
 
 # The SNR is held where the link loses this share of its frames. Higher up a waterfall, frames stall
@@ -44,21 +44,20 @@ class Messages(NamedTuple):
 
 
 class SlowFrames:
-    """Runs a CQAM link's code, channel and decoder over any constellation of its p."""
+    """This runs a CQAM link's code, channel and decoder over any constellation of its p."""
 
     def __init__(self, link: Link) -> None:
         self._link, self._points = link, link.dimensions // 2
         self._kept = int(np.clip(_KEPT // link.dimensions, 4, 32))
         self._frames = _SIFTED_FOR_EACH * self._kept
-        self._decoder = DifferentiableDecoder(
-            link._order.graph(link.code), 1, link.decoder.schedule
-        )
+        assert isinstance(link.decoder, Decoder)
+        self._decoder = link.decoder
         self._sift, self._follow = jax.jit(self._iterations), jax.jit(self._messages)
 
     def _send(self, shells: Cqam, keys: jax.Array, snr_db: Array) -> tuple[jax.Array, Evidence]:
-        """A frame's shells have a constant composition, as behind a matcher."""
+        """Send frames whose shells have a constant composition, as they have behind a matcher."""
         link, p, points = self._link, shells.p, self._points
-        shells, variance = at_unit_power(shells), 10 ** (-jnp.asarray(snr_db, jnp.float32) / 10)
+        shells, layout = shells.at_unit_power(), link.transmitter.layout
         ranks = (np.random.default_rng(0).permutation(points) + 0.5) / points
         shaped = quantiles(shells.shell_pmf, jnp.asarray(ranks, jnp.float32))
 
@@ -69,39 +68,32 @@ class SlowFrames:
                 [jnp.roll(shaped, jax.random.randint(turn_key, (), 0, points)), uniform]
             )
 
-        word = link._order.encode(link.code, jax.vmap(message)(keys))
-        sent = p * word[:, :points] + word[:, points : 2 * points]
+        sent = layout.point_numbers(layout.encode(jax.vmap(message)(keys)))
         table, log_prior = as_samples(shells.points), jnp.log(shells.shell_pmf).astype(jnp.float32)
-        noise_keys = jax.vmap(lambda key: jax.random.fold_in(key, 1))(keys)
-        seen = observe(link.channel, noise_keys, table.ravel()[sent], variance)
-        if gaussian := link.channel._equalised(seen, variance):
-            return sent, PointEvidence(*gaussian, table, log_prior)
-        logs = likelihood_table(link.channel, seen, table.ravel(), variance, axis=-1)
-        return sent, TableEvidence(logs.reshape(*sent.shape, p, p), log_prior)
+        seen = link.observe(keys, table.ravel()[sent], snr_db)
+        return sent, pair_evidence(link.channel, *seen, table, log_prior)
 
     def _iterations(self, shells: Cqam, keys: jax.Array, snr_db: Array) -> jax.Array:
-        """0 for a frame that fails."""
-        decoded = self._link.decoder._decode_numbers(self._send(shells, keys, snr_db)[1])
+        """Count each frame's iterations, or 0 if it fails."""
+        decoded = self._decoder(self._send(shells, keys, snr_db)[1])
         return jnp.where(decoded.converged, decoded.iterations, 0)
 
     def _messages(self, shells: Cqam, keys: jax.Array, snr_db: Array, times: Array) -> Messages:
-        """After the iterations ``times``, ``[2, frames]``."""
+        """Keep the checks' messages after the iterations ``times``, ``[2, frames]``."""
         (sent, evidence), decoder = self._send(shells, keys, snr_db), self._decoder
-        prepared = decoder._prepare(evidence)
 
         def step(done: jax.Array, carry: tuple) -> tuple:
-            state = decoder._iterate(prepared, carry[0], jnp.ones(1, jnp.float32))
-            is_due = (times == done + 1)[:, None, None]
-            return state, jnp.where(is_due, state.extrinsic[None], carry[1])
+            state, _, extrinsic = decoder.run(carry[0], evidence, 1)
+            is_due = (times == done + 1)[..., None, None]
+            return state, jnp.where(is_due, extrinsic[None, :, : 2 * self._points], carry[1])
 
-        start = decoder._start(prepared)
-        _, kept = lax.fori_loop(0, times.max(), step, (start, jnp.stack([start.extrinsic] * 2)))
-        kept = kept[:, :, : 2 * self._points].reshape(2, shells.p, 2, self._points, -1)
-        kept = kept.transpose(0, 2, 1, 4, 3)
+        silent = jnp.zeros((2, len(keys), 2 * self._points, shells.p), jnp.float32)
+        _, kept = lax.fori_loop(0, times.max(), step, (decoder.start(evidence), silent))
+        kept = kept.reshape(2, len(keys), 2, self._points, shells.p).transpose(0, 2, 4, 1, 3)
         return Messages(sent, *(kept - kept.max(axis=2, keepdims=True)))
 
     def find(self, shells: Cqam, snr_db: float, seed: int) -> tuple[float, Messages]:
-        """A better guess of the SNR that gives ``FER``, and the messages of the slowest frames.
+        """Return a better guess of the SNR for ``FER``, and the messages of the slowest frames.
 
         Each frame's are from a random stretch of its decoding, and so mostly from its bottleneck.
         """

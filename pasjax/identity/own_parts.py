@@ -1,4 +1,4 @@
-"""Telling a user's channel, scheme or matcher from every other."""
+"""Telling a user's channel, scheme, matcher, detector or decoder from every other."""
 
 from collections.abc import Callable
 from typing import Any
@@ -6,9 +6,8 @@ from typing import Any
 import jax
 import numpy as np
 
-from pasjax.channels.choose import is_named
+from pasjax.decoding.decoder import Decoder
 from pasjax.identity.source import Indescribable, identity
-from pasjax.support.parts import is_built_in
 
 # One on each side of most waterfalls.
 PROBE_SNRS_DB = (3.0, 17.0)
@@ -16,15 +15,8 @@ PROBE_SNRS_DB = (3.0, 17.0)
 _PROBE_DECIMALS = 3
 
 
-def own_parts(scheme: Any, matcher: Any, channel: Any) -> dict[str, Any]:
-    """Those that no file can rebuild."""
-    parts = {"scheme": scheme, "matcher": matcher}
-    found = {role: part for role, part in parts.items() if part and not is_built_in(part)}
-    return found if is_named(channel) else found | {"channel": channel}
-
-
 def _summary(observation: Any) -> list[float]:
-    """A fixed random projection of each array, with heavy tails drawn in."""
+    """Project each array on a fixed random direction, with heavy tails drawn in."""
     summary = []
     for leaf in map(np.asarray, jax.tree.leaves(observation)):
         values = np.arcsinh(np.clip(np.stack([leaf.real, leaf.imag], dtype=float), -1e30, 1e30))
@@ -33,8 +25,25 @@ def _summary(observation: Any) -> list[float]:
     return summary
 
 
-def identify(parts: dict[str, Any], observe: Callable[[], Any]) -> dict[str, Any]:
-    """Each part's source and values, and what the link receives on a few fixed frames.
+def decoder_outcomes(decoder: Decoder, words: np.ndarray) -> list[int] | None:
+    """Decode fixed frames, from hopeless to clean; return the iterations of those that succeed.
+
+    A failing frame's decisions follow the last bits of its arithmetic, so they are left out. None
+    means that the decoder does not repeat itself.
+    """
+    strength = np.geomspace(1, 16, len(words))[:, None, None]
+    noise = np.random.RandomState(0).standard_normal((*words.shape, decoder.code.q))
+    logs = strength * (words[..., None] == np.arange(decoder.code.q)) + strength**0.5 * noise
+
+    def outcomes() -> list[int]:
+        decoded = jax.device_get(decoder(logs))
+        return np.where((decoded.symbols == words).all(axis=1), decoded.iterations, 0).tolist()
+
+    return first if (first := outcomes()) == outcomes() else None
+
+
+def identify(parts: dict[str, object], observe: Callable[[], Any]) -> dict[str, Any]:
+    """Hash each part's source and values, and add what the link receives on a few fixed frames.
 
     Source cannot show a file or a program that a part reads; the frames mostly do. They come first,
     so that whatever a part imports or caches on its first call is there when it is read.

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from pasjax.codes.code import Code
 from pasjax.codes.files import write_code
+from pasjax.codes.uncoded import NoCode
 from pasjax.modulation.constellation import Constellation
 from pasjax.modulation.constellation_file import write_constellation
 from pasjax.modulation.cqam import Cqam
@@ -18,11 +19,11 @@ STATISTICS_VERSION = 1
 
 
 class Record(NamedTuple):
-    """``document`` holds JSON values: settings, matcher, channel, and any parts of the user's."""
+    """A link's saved form. ``document`` has its settings, matcher, channel and own parts."""
 
     document: dict[str, Any]
     code: Code
-    constellation: Cqam | Constellation | None
+    constellation: Constellation | None
 
     def fingerprint(self) -> str:
         document = json.dumps(self.document, sort_keys=True)
@@ -34,7 +35,7 @@ class Record(NamedTuple):
         return digest(*parts)
 
     def save(self, folder: PathLike) -> None:
-        if self.code.edges:
+        if not isinstance(self.code, NoCode):
             write_code(self.code, Path(folder, "code.npz"))
         if self.constellation is not None:
             write_constellation(self.constellation, Path(folder, "constellation.json"))

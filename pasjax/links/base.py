@@ -1,29 +1,24 @@
 """All that the Monte Carlo engine knows of a link: frame keys and an SNR in, counts out."""
 
-import collections
 import functools
-from collections.abc import Mapping
-from typing import Any, Protocol
+from typing import Any, Protocol, Self
 
 import jax
-import numpy as np
-from jax.typing import ArrayLike
 
 from pasjax.storage.files import PathLike
+from pasjax.support.faults import refuse_nan_marks as refuse_nan_marks
 
 # Every link counts these, in this order. Its parts may add others.
 STANDARD_COUNTS = ("bit_errors", "symbol_errors", "undetected", "iterations")
-# A compiled program cannot raise, so a frame that met a NaN gets the iterations -1, -2 and so on.
-NAN_FAULTS = (
-    ("channel", "returned NaN, or a negative variance,"),
-    ("channel", "has a log-likelihood of NaN"),
-    ("detector", "returned NaN"),
-    ("decoder", "returned NaN, or a symbol outside the field,"),
-)
+# Only these are the tuple's items, so that a new count breaks no program that unpacks it.
+_ITEMS = (*STANDARD_COUNTS, "ml_errors")
 
 
-class Counts(Protocol):
+@jax.tree_util.register_pytree_node_class
+class Counts(tuple[jax.Array, ...]):
     """A named tuple of what happened to each frame, in integer or bool arrays ``[frames]``.
+
+    Counts that a link's parts add are further attributes, and ``_asdict`` has them all.
 
     Attributes:
         bit_errors: wrong source bits after the inverse matcher. A frame error has some.
@@ -37,29 +32,36 @@ class Counts(Protocol):
     undetected: jax.Array
     iterations: jax.Array
 
-    def _asdict(self) -> dict[str, jax.Array]: ...
+    def __new__(cls, **counts: jax.Array) -> Self:
+        self = super().__new__(cls, [counts[name] for name in _ITEMS if name in counts])
+        vars(self).update({name: counts[name] for name in STANDARD_COUNTS} | counts)
+        return self
+
+    @property
+    def _fields(self) -> tuple[str, ...]:
+        return tuple(name for name in _ITEMS if name in vars(self))
+
+    def _asdict(self) -> dict[str, jax.Array]:
+        return dict(vars(self))
+
+    def _replace(self, **counts: jax.Array) -> "Counts":
+        return Counts(**vars(self) | counts)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return functools.partial(Counts, **vars(self)), ()
+
+    def __repr__(self) -> str:
+        return f"Counts({', '.join(f'{name}={value!r}' for name, value in vars(self).items())})"
+
+    def tree_flatten(self) -> tuple[list[jax.Array], tuple[str, ...]]:
+        return list(vars(self).values()), tuple(vars(self))
+
+    @classmethod
+    def tree_unflatten(cls, names: tuple[str, ...], values: list[jax.Array]) -> Self:
+        return cls(**dict(zip(names, values, strict=True)))
 
 
-@functools.cache
-def _counts_type(names: tuple[str, ...]) -> type:
-    kind = collections.namedtuple("FrameCounts", names)  # type: ignore[misc]
-    kind.__reduce__ = lambda self: (functools.partial(frame_counts, **self._asdict()), ())  # type: ignore[method-assign]
-    return kind
-
-
-def frame_counts(**counts: jax.Array) -> Counts:
-    """Put the standard counts, and then any others, in a named tuple."""
-    names = (*STANDARD_COUNTS, *(name for name in counts if name not in STANDARD_COUNTS))
-    return _counts_type(names)(**counts)
-
-
-def refuse_nan_marks(iterations: ArrayLike, about: Mapping[str, Any], snr_db: float) -> None:
-    """Raise the error that negative iterations stand for. ``about`` is the link's description."""
-    if (marks := np.asarray(iterations)[np.asarray(iterations) < 0]).size:
-        role, fault = NAN_FAULTS[-1 - marks.max()]
-        raise ValueError(
-            f"the {role} {about.get(role, '')} {fault} at {snr_db:g} dB. No such frame is counted."
-        )
+frame_counts = Counts
 
 
 class Simulable(Protocol):

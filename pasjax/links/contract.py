@@ -14,7 +14,7 @@ _FRAMES = 64
 _LENGTH = 240
 
 
-def check_scheme(scheme: Any, **settings: Any) -> None:
+def check_scheme(scheme: Scheme | str, **settings: Any) -> None:
     """Raise a ``ValueError`` if a scheme of your own breaks its contract on a short link.
 
     Its settings must be frozen fields, its points must differ, and they must have a mean power of
@@ -35,7 +35,7 @@ def check_scheme(scheme: Any, **settings: Any) -> None:
             )
     link = build_link(scheme, **({} if "code" in settings else {"n": _LENGTH}) | settings)
     who = f"the scheme {link.describe()['scheme']}"
-    for section in link._modem.sections:
+    for section in link.transmitter.layout.sections:
         used = section.points[section.pmf > 0].round(6)
         if len(np.unique(used)) < len(used):
             raise ValueError(f"{who} must have distinct points; two of them coincide.")

@@ -14,6 +14,7 @@ import numpy as np
 
 from pasjax.channels.choose import is_awgn
 from pasjax.codes.distance import LowWeightWords, low_weight_words
+from pasjax.codes.uncoded import NoCode
 from pasjax.links.link import Link
 from pasjax.support.arrays import Array
 from pasjax.theory.capacity import check_snr_db
@@ -23,8 +24,8 @@ from pasjax.theory.sections import Section
 _ANGLES = (np.arange(12) + 0.5) * np.pi / 24
 
 
-def check_has_floor(link: Any) -> None:
-    if not isinstance(link, Link) or not link.code.edges:
+def check_has_floor(link: Link) -> None:
+    if not isinstance(link, Link) or isinstance(link.code, NoCode):
         raise ValueError(f"a floor needs a link with a code; got {link!r}.")
     if not is_awgn(link.channel):
         raise ValueError(f"a floor is known on AWGN only; got {link.channel.describe()}.")
@@ -34,17 +35,17 @@ def _label_steps(link: Link, words: Any) -> Any:
     """Sparse ``[words, samples]``: the label that each word has at each point."""
     from scipy import sparse
 
-    modem, order = link._modem, link._order
-    columns: Any = order.columns[None]
-    sent = words[:, order.send(columns)[0]]
-    if modem._digits_a_symbol > 1:
+    layout = link.transmitter.layout
+    sent = words[:, layout.order.sent_columns]
+    if layout.digits_a_symbol > 1:
         bits = [(sent.data >> place & 1, sent.indices, sent.indptr) for place in range(8)]
         sent = sparse.hstack(
-            [sparse.csr_array(b, sent.shape) for b in bits[: modem._digits_a_symbol]]
+            [sparse.csr_array(b, sent.shape) for b in bits[: layout.digits_a_symbol]]
         )
-    places = np.arange(sent.shape[1]) if modem._places is None else modem._places.ravel()
-    axes, samples = np.divmod(np.arange(places.size), modem.samples)
-    steps = sent @ sparse.csr_array((modem._radix ** (modem._axes - 1 - axes), (places, samples)))
+    places = layout.digit_places
+    axes, samples = np.divmod(np.arange(places.size), layout.samples)
+    weights = layout.radix ** (len(places) - 1 - axes)
+    steps = sent @ sparse.csr_array((weights, (places.ravel(), samples)))
     steps.eliminate_zeros()
     return steps
 
@@ -71,7 +72,7 @@ def word_error_rates(link: Link, found: LowWeightWords, snr_db: np.ndarray) -> n
     """``[words, snrs]``: the chance that a word beats the truth, summed over its multiples."""
     from scipy import sparse
 
-    field, sections = link.code.field, link._modem.sections
+    field, sections = link.code.field, link.transmitter.layout.sections
     size, ends = len(sections[0].points), np.cumsum([section.samples for section in sections])
     tables = [
         np.vstack([_log_factors(s, field.characteristic, db) for s in sections]) for db in snr_db

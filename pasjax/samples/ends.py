@@ -11,12 +11,10 @@ import numpy as np
 from pasjax.channels.channel import Channel, Observation
 from pasjax.channels.function import FunctionChannel
 from pasjax.channels.mismatched import Mismatched
-from pasjax.links.chain import _Source
 from pasjax.links.link import Link
 from pasjax.shaping.ideal import IdealMatcher
-from pasjax.shaping.invertible import InvertibleMatcher
-from pasjax.shaping.matcher import Matcher
 from pasjax.simulation.memory import frames_per_device
+from pasjax.support.faults import fault_of
 
 # Short recordings share one compiled program. Long ones get a second, with a simulation's batch.
 _SMALL_BATCH, _LONG_RECORDING = 16, 1024
@@ -50,27 +48,14 @@ def as_observation(channel: Channel, samples: jax.Array, variance: jax.Array) ->
     return samples
 
 
-def _apply(matcher: Matcher, method: str, blocks: jax.Array, size: int) -> jax.Array:
-    if isinstance(matcher, InvertibleMatcher):
-        return getattr(matcher, method)(blocks)
-    return matcher._map_blocks(method, blocks, size)
-
-
 def _send(link: Link, bits: jax.Array) -> jax.Array:
-    matchers = list(link._matchers.values())
-    starts = np.cumsum([matcher.input_bits for matcher in matchers])[:-1]
-    blocks = zip(matchers, jnp.split(bits.astype(jnp.int32), starts, axis=1), strict=True)
-    symbols = [_apply(matcher, "encode", block, matcher.length) for matcher, block in blocks]
-    word = link._encode(_Source([], symbols, link._message(symbols)))
-    return link._modem.modulate(link._order.send(word))
+    return link.transmitter.modulate(link.transmitter.encode(bits))
 
 
 def _decode(link: Link, samples: jax.Array, variance: jax.Array) -> tuple[jax.Array, ...]:
-    decoded = link._decode(as_observation(link.channel, samples, variance), variance)
-    symbols = link._matched(link._order.message(decoded.symbols))
-    blocks = zip(link._matchers.values(), symbols, strict=True)
-    bits = [_apply(matcher, "decode", block, matcher.input_bits) for matcher, block in blocks]
-    return jnp.hstack(bits).astype(jnp.uint8), decoded.converged, decoded.iterations
+    decoded = link.receiver(as_observation(link.channel, samples, variance), variance)
+    bits = link.transmitter.bits(decoded.symbols)
+    return bits.astype(jnp.uint8), decoded.converged, decoded.iterations
 
 
 @functools.lru_cache(maxsize=8)
@@ -92,8 +77,8 @@ class Ends:
                 "the ideal matcher draws its symbols at random and maps no bits, so its link can "
                 "only be simulated. Use the matcher ccdm or sphere."
             )
-        self.link, self.sections = link, link._modem.sections
-        self.bits, self.samples = link.source_bits, link._modem.samples
+        self.link, self.sections = link, link.receiver.sections
+        self.bits, self.samples = link.source_bits, link.transmitter.layout.samples
         self.is_complex = self.sections[0].point_dimensions == 2
         self.dtype = np.dtype(np.complex64 if self.is_complex else np.float32)
         self.expect(0)
@@ -111,9 +96,6 @@ class Ends:
         """``samples`` are at the scale that was sent."""
         program, arrays = _programs(self.link)[1], [samples.astype(self.dtype)]
         decisions = Decisions(*in_batches(program, self.batch, arrays, np.float32(variance)))
-        if (decisions.iterations < 0).any():
-            raise ValueError(
-                f"the channel {self.link.channel.describe()} gives these samples a log-likelihood "
-                "of NaN."
-            )
+        if fault := fault_of(decisions.iterations, self.link.describe()):
+            raise ValueError(f"{fault} on these samples.")
         return decisions

@@ -54,7 +54,7 @@ def _density_programs(link: Link) -> list[Callable[..., Any]]:
         weight = float(section.labels is not None)
         return information_densities(link.channel, section, seen, sent, variance, weight)
 
-    return [jax.jit(functools.partial(density, section)) for section in link._modem.sections]
+    return [jax.jit(functools.partial(density, section)) for section in link.receiver.sections]
 
 
 def _check_channel(channel: Channel, dtype: np.dtype, samples: int) -> None:
@@ -82,7 +82,10 @@ class Model:
     def __init__(self, ends: Ends) -> None:
         channel = receiver_model(ends.link.channel)
         _check_channel(channel, ends.dtype, ends.samples)
-        self._ends, self._spans = ends, ends.link._modem._spans()
+        self._ends, self._spans = (
+            ends,
+            list(zip(ends.sections, ends.link.transmitter.layout.spans, strict=True)),
+        )
         self._law = channel if type(channel) in _FITTED else Awgn()
         self.fits_noise = type(channel) in (*_FITTED, FunctionChannel)
 

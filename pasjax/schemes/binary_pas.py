@@ -7,18 +7,21 @@ each amplitude stand together, in that order, and only the signs make a run.
 
 import math
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pasjax.modulation.ask import gray_ask
 from pasjax.modulation.labelling import by_label
-from pasjax.schemes.scheme import DEFAULT_PRIME, Parts, Scheme, nu_setting, prime_setting
+from pasjax.schemes.cqam import CqamScheme
+from pasjax.schemes.scheme import DEFAULT_PRIME, Scheme, nu_setting, prime_setting
 from pasjax.support.checks import check_integer
-from pasjax.support.parts import setting
+from pasjax.support.parts import same_setting, setting
 
 if TYPE_CHECKING:
+    from pasjax.codes.code import Code
     from pasjax.schemes.frame import Frame, Plan
+    from pasjax.schemes.layout import Layout
 
 _MOST_POINTS = 256
 # Shaping comes near its full gain when the labels have about this many bits to spare.
@@ -27,13 +30,13 @@ _SPARE_BITS = 0.7
 _MOST_FREE_SIGNS = 0.85
 
 
-def _check_order(order: Any) -> int:
+def _check_order(order: int) -> int:
     if check_integer("order", order, 4, _MOST_POINTS) & (order - 1):
         raise ValueError(f"order must be a power of two from 4 to {_MOST_POINTS}; got {order}.")
     return int(order)
 
 
-def _check_levels(levels: Any) -> int:
+def _check_levels(levels: int | str) -> int:
     digits = str(levels)
     if len(digits) < 2 or sorted(digits) != [*"12345678"[: len(digits)]] or digits[-1] != "1":
         raise ValueError(
@@ -48,7 +51,7 @@ def _signed(pmf: np.ndarray) -> np.ndarray:
 
 
 def _best_pmf(order: int, rate: float) -> np.ndarray:
-    """The Maxwell-Boltzmann amplitudes that need the least SNR."""
+    """Find the Maxwell-Boltzmann amplitudes that need the least SNR."""
     from pasjax.shaping.distributions import entropy, prior_from_logits
     from pasjax.theory.information import bit_metric_required_snr_db
     from pasjax.theory.roots import increasing_root
@@ -72,9 +75,17 @@ def _best_pmf(order: int, rate: float) -> np.ndarray:
 
 @dataclass(frozen=True)
 class BinaryPasScheme(Scheme):
-    """``p`` only sets the default rate, to that of CQAM."""
+    """Binary PAS sends shaped amplitudes and parity signs on Gray ASK: ``--scheme binary-pas``.
 
-    name = "binary-pas"
+    Its settings are those of :func:`binary_pas_link`. ``p`` only sets the default rate, to that of
+    CQAM. On 4-ASK, whose points carry two bits, the demapper is in the decoder's loop unless
+    ``demapping`` is "once". Larger orders are demapped once.
+
+    >>> BinaryPasScheme(order=8, bit_levels=231).title(2)
+    'binary PAS 8-ASK, levels 231'
+    """
+
+    name = catalogue_name = "binary-pas"
     p: int | None = prime_setting()
     nu: float | None = nu_setting()
     order: int | None = setting(
@@ -86,12 +97,13 @@ class BinaryPasScheme(Scheme):
     grouped: bool | None = setting(
         None, help="Binary PAS: each amplitude's bits together.", check=lambda on: bool(on) or None
     )
+    demapping: str | None = same_setting(CqamScheme, "demapping")
 
     def field_sizes(self) -> list[int]:
         return [2]
 
     def _runs(self) -> np.ndarray:
-        """``[order, m]``: the bit that each point, from the lowest up, has in each run."""
+        """Return the bit that each point, from the lowest up, has in each run: ``[order, m]``."""
         bits = gray_ask(self.order or 0)[1]
         return (
             bits[:, [int(d) - 1 for d in str(self.bit_levels)]]
@@ -107,7 +119,8 @@ class BinaryPasScheme(Scheme):
 
     def title(self, q: int) -> str:
         levels = f", levels {self.bit_levels}" if self.bit_levels else ""
-        return f"binary PAS {self.order}-ASK{levels}" + ", grouped" * bool(self.grouped)
+        notes = ", grouped" * bool(self.grouped) + ", demapped once" * (self.demapping == "once")
+        return f"binary PAS {self.order}-ASK{levels}{notes}"
 
     def _default_order(self, frame: "Frame") -> int:
         if frame.own_matcher:
@@ -120,22 +133,28 @@ class BinaryPasScheme(Scheme):
         return min(2 ** max(2, levels), _MOST_POINTS)
 
     def _with_order(self, order: int) -> "BinaryPasScheme":
-        """The default order of levels is left unnamed, so that it has one hash."""
+        """Settle the order. Settings that then change nothing are dropped, to leave one hash."""
         usual = "87654321"[1 - order.bit_length() :]
         if len(str(self.bit_levels or usual)) != len(usual):
             raise ValueError(f"bit_levels must have {len(usual)} digits for {order}-ASK.")
         return replace(
-            self, order=order, bit_levels=None if str(self.bit_levels) == usual else self.bit_levels
+            self,
+            order=order,
+            bit_levels=None if str(self.bit_levels) == usual else self.bit_levels,
+            demapping="once"
+            if (self.demapping, order, self.grouped) == ("once", 4, None)
+            else None,
         )
 
-    def _plan(self, frame: "Frame") -> "Plan":
+    def plan_link(self, frame: "Frame") -> "Plan":
+        from pasjax.schemes.frame import Plan
         from pasjax.shaping.distributions import prior_from_logits
 
         of_cqam = 2 / 3 * math.log2(self.p or DEFAULT_PRIME)
         frame = replace(frame, default_rate=frame.default_rate or of_cqam)
         order = self.order or self._default_order(frame)
         settled, levels = self._with_order(order), order.bit_length() - 1
-        frame = settled._laid_out(frame, settled.points(2))
+        frame = frame.on_points(settled.points(2), settled.title(2))
         why = f"parity bits can only pick the signs of {order}-ASK"
         frame = frame.with_matcher(order // 2, frame.dimensions, why, width=levels - 1)
         pmf_is_fixed = self.nu is not None or frame.own_matcher is not None
@@ -144,21 +163,25 @@ class BinaryPasScheme(Scheme):
         pmf = prior_from_logits(-(self.nu or 0.0) * energies)
         if not pmf_is_fixed and frame.fixed_k is None:
             pmf = _best_pmf(order, frame.wanted_rate)
-        return settled, *frame.plan_shaped(energies, pmf, pmf_is_fixed)
+        return Plan(settled, *frame.plan_shaped(energies, pmf, pmf_is_fixed))
 
-    def _for_matcher(self, pmf: Any) -> "BinaryPasScheme":
-        return self._with_order(2 * len(pmf))
+    def lay_out(self, code: "Code", pmf: np.ndarray | None) -> "Layout":
+        from pasjax.schemes.columns import ColumnOrder
+        from pasjax.schemes.layout import Layout, Stretch
 
-    def _parts(self, q: int, sent: int, information: int, pmf: Any) -> Parts:
-        points = self.points(q)
-        return [(sent // points.ndim, points, self._by_label(_signed(pmf)))]
-
-    def _places(self, samples: int) -> np.ndarray | None:
-        if not self.grouped:
-            return None
-        amplitudes = np.arange(samples * (self.points(2).ndim - 1)).reshape(samples, -1).T
-        return np.vstack([amplitudes, amplitudes.size + np.arange(samples)])
-
-    def _matcher_labels(self) -> np.ndarray:
-        runs = self._runs()
-        return runs[len(runs) // 2 :, :-1]
+        assert pmf is not None
+        settled = self._with_order(2 * len(pmf))  # a saved link leaves the order to its matcher
+        runs, interleaver = settled._runs(), None
+        samples = code.sent // runs.shape[1]
+        if self.grouped:
+            amplitudes = np.arange(code.sent - samples).reshape(samples, -1).T
+            interleaver = np.vstack([amplitudes, amplitudes.size + np.arange(samples)])
+        return Layout(
+            settled,
+            code,
+            [Stretch(samples, settled.points(2), settled._by_label(_signed(pmf)))],
+            ColumnOrder.of(code),
+            interleaver,
+            pairs_in_loop=len(runs) == 4 and not self.grouped and not settled.demapping,
+            matcher_labels=runs[len(runs) // 2 :, :-1],
+        )

@@ -16,7 +16,13 @@ _DEFAULT_CODE_RATE = 0.5
 
 @dataclass(frozen=True)
 class BpskScheme(Scheme):
-    """Bit i of a symbol, the coefficient of x^i, is sent as +1 for 0 and −1 for 1."""
+    """BPSK sends the bits of a code over F_2 or GF(2^m), one a real dimension: ``--scheme bpsk``.
+
+    Bit i of a symbol, the coefficient of x^i, is sent as +1 for 0 and −1 for 1.
+
+    >>> BpskScheme().points(2).tolist()
+    [1.0, -1.0]
+    """
 
     name = "bpsk"
 
@@ -29,6 +35,6 @@ class BpskScheme(Scheme):
     def title(self, q: int) -> str:
         return f"BPSK {Field(q)}"
 
-    def _plan(self, frame: "Frame") -> "Plan":
+    def plan_link(self, frame: "Frame") -> "Plan":
         is_open = frame.rate is None and frame.code_rate is None
-        return super()._plan(replace(frame, code_rate=_DEFAULT_CODE_RATE) if is_open else frame)
+        return super().plan_link(replace(frame, code_rate=_DEFAULT_CODE_RATE) if is_open else frame)

@@ -1,6 +1,5 @@
 """The table of schemes, and making one from a name and loose settings."""
 
-import os
 from typing import Any
 
 from pasjax.schemes.ask import AskScheme
@@ -12,7 +11,7 @@ from pasjax.schemes.joint_cqam import JointCqamScheme
 from pasjax.schemes.joint_qam import JointQamScheme
 from pasjax.schemes.labelled_pas import LabelledPasScheme
 from pasjax.schemes.qam import QamScheme
-from pasjax.schemes.scheme import Scheme
+from pasjax.schemes.scheme import Scheme, link_constellation
 from pasjax.schemes.time_sharing import TimeSharingScheme
 from pasjax.support.checks import check_choice
 from pasjax.support.parts import fields_of, setting_of
@@ -56,24 +55,8 @@ def _named(name: str, given: dict[str, Any]) -> Scheme:
     return kind(**{key: value for key, value in given.items() if key in fields_of(kind)})
 
 
-def read_any_constellation(given: Any) -> Any:
-    from pasjax.modulation.constellation import Constellation, parse_name
-    from pasjax.modulation.constellation_file import read_constellation
-    from pasjax.modulation.cqam import Cqam
-
-    if isinstance(given, str | os.PathLike):
-        name = os.fspath(given)
-        is_name = parse_name(name) and not os.path.exists(given)
-        return Constellation.named(name) if is_name else read_constellation(given)
-    if not isinstance(given, Cqam | Constellation):
-        raise ValueError(
-            f"constellation must be a Cqam, a Constellation or a path; got {type(given).__name__}."
-        )
-    return given
-
-
-def as_scheme(scheme: Any, given: dict[str, Any]) -> Scheme:
-    """With no ``scheme``, the first that can send the constellation, if there is one."""
+def as_scheme(scheme: str | Scheme | None, given: dict[str, Any]) -> Scheme:
+    """Make a scheme from its name. With none, take the first that can send the constellation."""
     if isinstance(scheme, type):
         raise ValueError(f"scheme must be an instance, not a class: write {scheme.__name__}(…).")
     if isinstance(scheme, Scheme):
@@ -83,7 +66,7 @@ def as_scheme(scheme: Any, given: dict[str, Any]) -> Scheme:
     name = check_choice("scheme", next(iter(SCHEMES)) if scheme is None else scheme, SCHEMES)
     if "constellation" not in given or name not in _users("constellation"):
         return _named(name, given)
-    given = given | {"constellation": read_any_constellation(given["constellation"])}
+    given = given | {"constellation": link_constellation(given["constellation"])}
     reasons = []
     # A joint scheme sends nothing that another cannot, and has to be asked for.
     plain = [user for user in _users("constellation") if not issubclass(SCHEMES[user], JointScheme)]

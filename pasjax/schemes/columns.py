@@ -9,14 +9,17 @@ import numpy as np
 from pasjax.codes.code import Code
 from pasjax.decoding.graph import Graph
 from pasjax.modulation.mapping import CERTAIN, clipped
+from pasjax.support.fusion import take
 
 
 @dataclass(frozen=True, eq=False)
 class ColumnOrder:
-    """A link's word is [sent information | sent parity | punctured], each in the code's order.
+    """The order in which a code's columns are sent and decoded.
 
-    Its message is [sent information | punctured information]. The channel gets the word without
-    its punctured symbols, and then the repeats.
+    In this order, the *word* is [sent information | sent parity | punctured], each in the code's
+    order. The channel gets the word without its punctured symbols, and then the repeats. The
+    message is [sent information | punctured information]. Evidence and the decoder's graph are in
+    the word's order, and codewords in the code's own.
 
     Attributes:
         radix: how many values a symbol of the message has.
@@ -52,23 +55,38 @@ class ColumnOrder:
     def _unpunctured(self) -> int:
         return self.sent - self.repeated_places.size
 
-    def encode(self, code: Code, message: jax.Array) -> jax.Array:
-        in_code_order = np.argsort(self.columns[self.message_places]).astype(np.int32)
-        return take(code.encode(take(message, in_code_order)), self.columns)
+    @property
+    def sent_places(self) -> np.ndarray:
+        """The place in the word of each symbol that is sent, ``[sent]``."""
+        return np.r_[np.arange(self._unpunctured, dtype=np.int32), self.repeated_places]
 
-    def send(self, word: jax.Array) -> jax.Array:
-        """The symbols that go on the channel, ``[frames, sent]``."""
-        return take(word, np.r_[np.arange(self._unpunctured, dtype=np.int32), self.repeated_places])
+    @property
+    def sent_columns(self) -> np.ndarray:
+        """The code's column of each symbol that is sent, ``[sent]``."""
+        return self.columns[self.sent_places]
+
+    def encode(self, code: Code, message: jax.Array) -> jax.Array:
+        """Map messages to codewords ``[frames, n]``."""
+        in_code_order = np.argsort(self.columns[self.message_places]).astype(np.int32)
+        return code.encode(take(message, in_code_order))
+
+    def send(self, codewords: jax.Array) -> jax.Array:
+        """Pick the symbols that go on the channel, ``[frames, sent]``."""
+        return take(codewords, self.sent_columns)
+
+    def in_code_order(self, values: jax.Array) -> jax.Array:
+        """Put ``[frames, n, ...]`` from the word's order into the code's."""
+        return take(values, np.argsort(self.columns).astype(np.int32))
 
     def collect(self, log_likelihoods: jax.Array) -> jax.Array:
-        """From those of the sent symbols, ``[frames, sent, q]``, to those of the word's."""
+        """Turn the sent symbols' log-likelihoods, ``[frames, sent, q]``, into the word's."""
         if self.repeated_places.size:
             log_likelihoods = self._add_repeats(clipped(log_likelihoods, -CERTAIN, CERTAIN))
         punctured = len(self.columns) - self._unpunctured
         return jnp.pad(log_likelihoods, ((0, 0), (0, punctured), (0, 0)))
 
     def _add_repeats(self, log_likelihoods: jax.Array) -> jax.Array:
-        """Sums places with equally many repeats together: a GPU scatters in no fixed order."""
+        """Add places with equally many repeats together, since a GPU scatters in no fixed order."""
         sums, repeats = jnp.split(log_likelihoods, [self._unpunctured], axis=1)
         by_place = np.argsort(self.repeated_places, kind="stable").astype(np.int32)
         counts = np.bincount(self.repeated_places)[self.repeated_places[by_place]]
@@ -78,19 +96,9 @@ class ColumnOrder:
             sums = sums.at[:, places].add(repeats[:, copies].sum(axis=2), unique_indices=True)
         return sums
 
-    def message(self, word: jax.Array) -> jax.Array:
-        return take(word, self.message_places)
+    def message(self, codewords: jax.Array) -> jax.Array:
+        """Invert :meth:`encode`."""
+        return take(codewords, self.columns[self.message_places])
 
     def graph(self, code: Code) -> Graph:
-        places = np.argsort(self.columns).astype(np.int32)[code.columns]
-        edges = np.argsort(code.rows.astype(np.int64) * code.n + places, kind="stable")
-        entries = code.rows[edges], places[edges], code.coefficients[edges]
-        if circulants := code.circulants:
-            circulants = circulants._replace(column_places=circulants.column_places[self.columns])
-        return Graph(code.field, code.m, code.n, *entries, circulants, code.punctured.size)
-
-
-def take(symbols: jax.Array, places: np.ndarray) -> jax.Array:
-    if np.array_equal(places, np.arange(places.size)):
-        return symbols[:, : places.size]
-    return symbols[:, places]
+        return Graph.of(code).reordered(self.columns)

@@ -9,6 +9,7 @@ import numpy as np
 
 from pasjax.schemes.scheme import (
     Scheme,
+    link_constellation,
     nu_setting,
     odd_primes,
     prime_setting,
@@ -19,23 +20,36 @@ from pasjax.support.checks import check_choice
 from pasjax.support.parts import setting
 
 if TYPE_CHECKING:
+    from pasjax.codes.code import Code
     from pasjax.modulation.cqam import Cqam
     from pasjax.schemes.frame import Frame, Plan
+    from pasjax.schemes.layout import Layout
+    from pasjax.shaping.matcher import Matcher
 
 # With less room than this under log2 p, the optimiser has no distribution to choose.
 _LEAST_SHAPING = 0.002
 
 
-def _as_shells(constellation: Any) -> "Cqam":
+def _as_shells(given: object) -> "Cqam":
     from pasjax.modulation.as_cqam import as_cqam
     from pasjax.modulation.cqam import Cqam
 
+    constellation = link_constellation(given)
     return constellation if isinstance(constellation, Cqam) else as_cqam(constellation)
 
 
 @dataclass(frozen=True)
 class CqamScheme(Scheme):
-    name = "cqam"
+    """Shaped circular QAM sends two symbols of F_p on each point: ``--scheme cqam``, the default.
+
+    A shaped symbol picks the shell, and a uniform or parity symbol the phase. Its settings are
+    those of :func:`cqam_link`.
+
+    >>> CqamScheme(p=13, demapping="once").title(13)
+    'CQAM p=13, demapped once'
+    """
+
+    name = catalogue_name = "cqam"
     p: int | None = prime_setting()
     nu: float | None = nu_setting()
     rho_max: float | None = stretch_setting("rho_max", "Fix CQAM's outer radius.")
@@ -46,7 +60,7 @@ class CqamScheme(Scheme):
     demapping: str = setting(
         "iterative",
         "NAME",
-        "CQAM: iterative (default) or once.",
+        "For points that carry two symbols: iterative (default) or once.",
         partial(check_choice, "demapping", choices=("iterative", "once")),
         ignored_elsewhere=True,
     )
@@ -71,7 +85,9 @@ class CqamScheme(Scheme):
     def title(self, q: int) -> str:
         return f"CQAM p={q}" + ", demapped once" * (self.demapping == "once")
 
-    def _plan(self, frame: "Frame") -> "Plan":
+    def plan_link(self, frame: "Frame") -> "Plan":
+        from pasjax.schemes.frame import Plan
+
         if frame.sent % 2:
             raise ValueError(
                 f"n must be even for CQAM, whose points carry two symbols; got {frame.sent}."
@@ -91,7 +107,7 @@ class CqamScheme(Scheme):
         if frame.matcher == "sphere":
             costs = sphere_costs(shells.shell_pmf, costs)
         settled = replace(self, nu=None, rho_max=None, beta=None, constellation=shells)
-        return settled, *frame.plan_shaped(costs, shells.shell_pmf, pmf_is_fixed)
+        return Plan(settled, *frame.plan_shaped(costs, shells.shell_pmf, pmf_is_fixed))
 
     def _default_constellation(self, frame: "Frame") -> "Cqam":
         from pasjax.optimization.default_constellation import default_cqam, tuned_cqam
@@ -114,8 +130,19 @@ class CqamScheme(Scheme):
             return tuned
         return default_cqam(frame.q, rate, code_rate, *stretch, joint=frame.digits > 1)
 
-    def _demaps_in_loop(self) -> bool:
-        return self.demapping == "iterative"
+    def default_code(self, frame: "Frame", matcher: "Matcher | None", k: int) -> "Code":
+        from pasjax.codes.construction.catalogue import code_of_profile, designed_profile
+        from pasjax.codes.construction.low_floor import SHORTEST_MEASURED, low_floor_profile
 
-    def _constellation(self, pmf: Any) -> "Cqam":
-        return replace(self.constellation, shell_pmf=pmf)
+        profile = designed_profile(self.catalogue_name, frame.q, frame.n, k)
+        if frame.n >= SHORTEST_MEASURED if frame.low_floor is None else frame.low_floor:
+            profile = low_floor_profile(profile, frame.n)
+        return code_of_profile(frame.q, frame.n, k, profile, frame.n // 2)
+
+    def lay_out(self, code: "Code", pmf: np.ndarray | None) -> "Layout":
+        layout = super().lay_out(code, pmf)
+        return replace(
+            layout,
+            pairs_in_loop=layout.pairs_in_loop and self.demapping == "iterative",
+            given_constellation=replace(self.constellation, shell_pmf=pmf),
+        )

@@ -12,13 +12,15 @@ from pasjax.codes.encoding.digits import plan_digit_encoder
 from pasjax.codes.encoding.planning import EncoderPlan
 from pasjax.codes.encoding.running import encode
 from pasjax.codes.image import from_digits, to_digits
-from pasjax.schemes.columns import ColumnOrder, take
+from pasjax.schemes.columns import ColumnOrder
+from pasjax.support.fusion import take
 
 
 @dataclass(frozen=True, eq=False)
 class DigitOrder(ColumnOrder):
-    """The word is [sent | punctured]. Its message is the shaped digits, then other information.
+    """The order of a code over GF(p^d) whose message is in digits over F_p.
 
+    The word is [sent | punctured]. The message is the shaped digits, then the other information.
     The shaped digits are the lowest of each sent symbol, in one run for each place. Parity is among
     the other digits. ``message_places`` counts along the digits of the word, as in its image.
     """
@@ -28,7 +30,7 @@ class DigitOrder(ColumnOrder):
 
     @classmethod
     def shaping(cls, code: Code, shaped: int) -> "DigitOrder":
-        """For ``shaped`` digits of each sent symbol."""
+        """Plan the order in which ``shaped`` digits of each sent symbol come from the matcher."""
         field, is_punctured = code.field, np.isin(np.arange(code.n), code.punctured)
         allowed = (np.arange(field.degree)[:, None] >= shaped) | is_punctured
         plan = plan_digit_encoder(code, allowed)
@@ -50,11 +52,15 @@ class DigitOrder(ColumnOrder):
             field.characteristic, columns, places, code.sent, code.sent, no_repeats, field, plan
         )
 
-    def encode(self, code: Code, message: jax.Array) -> jax.Array:
-        digit, place = np.divmod(self.message_places, code.n)
-        in_image_order = np.argsort(digit * code.n + self.columns[place]).astype(np.int32)
-        digits = encode(code.field.prime_field, self.plan, take(message, in_image_order))
-        return take(from_digits(code.field, digits), self.columns)
+    @property
+    def _message_digits(self) -> np.ndarray:
+        """Where the digits of a codeword hold the message."""
+        digit, place = np.divmod(self.message_places, len(self.columns))
+        return (digit * len(self.columns) + self.columns[place]).astype(np.int32)
 
-    def message(self, word: jax.Array) -> jax.Array:
-        return take(jnp.asarray(to_digits(self.field, word)), self.message_places)
+    def encode(self, code: Code, message: jax.Array) -> jax.Array:
+        in_image_order = take(message, np.argsort(self._message_digits).astype(np.int32))
+        return from_digits(code.field, encode(code.field.prime_field, self.plan, in_image_order))
+
+    def message(self, codewords: jax.Array) -> jax.Array:
+        return take(jnp.asarray(to_digits(self.field, codewords)), self._message_digits)

@@ -5,13 +5,14 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from pasjax.codes.code import Code
 from pasjax.codes.construction.repeat_accumulate import CODE_RATES
 from pasjax.schemes.columns import ColumnOrder
+from pasjax.schemes.scheme import Scheme, digits_a_symbol
 from pasjax.shaping.choose import build_matcher
 from pasjax.shaping.distributions import entropy
 from pasjax.shaping.matcher import Matcher, check_matcher
@@ -23,8 +24,13 @@ USUAL_ENTROPY_SHARE = 0.86
 # The paper's target: this share of what uniform symbols with no parity would carry.
 _DEFAULT_SHARE = 2 / 3
 
-# The scheme with nothing left open, its matcher, and k.
-Plan = tuple[Any, Matcher | None, int]
+
+class Plan(NamedTuple):
+    """A scheme with nothing left open, its matcher, and its code's information symbols."""
+
+    scheme: Scheme
+    matcher: Matcher | None
+    k: int
 
 
 @dataclass(frozen=True)
@@ -47,6 +53,7 @@ class Frame:
     code_rate: float | None
     rate: float | None
     matcher: str | Matcher
+    low_floor: bool | None = None
     dimensions: int = 0
     default_rate: float = 0.0
     alphabet: int = 0
@@ -98,8 +105,22 @@ class Frame:
         default = _DEFAULT_SHARE * math.log2(self.q) * (self.sent / dimensions)
         return replace(self, dimensions=dimensions, default_rate=self.default_rate or default)
 
+    def on_points(self, points: np.ndarray, title: str) -> "Frame":
+        """Lay the frame out on points with an axis for each digit that picks one."""
+        digits = self.sent * digits_a_symbol(self.q, points.shape)
+        if digits % points.ndim:
+            raise ValueError(
+                f"n must be a multiple of {points.ndim} for {title}, whose points carry as many "
+                f"{'bits' if len(points) == 2 else 'symbols'}; got {self.sent}."
+            )
+        return self.laid_out(digits // points.ndim * (1 + np.iscomplexobj(points)))
+
+    def refuse_low_floor(self) -> None:
+        if self.low_floor:
+            raise ValueError(f"low_floor is for the scheme cqam; got {self.scheme}.")
+
     def with_matcher(self, alphabet: int, length: int | None, why: str, width: int = 1) -> "Frame":
-        """Refuses a code whose sent information symbols cannot hold the matcher's."""
+        """Add a matcher. Refuse a code whose sent information symbols cannot hold its symbols."""
         frame = replace(self, alphabet=alphabet, shaped=length, width=width)
         k = frame.k_range[0]
         room, needed = frame._sent_information(k), max(1, width * frame._shaped_length(k))
@@ -125,16 +146,27 @@ class Frame:
         return UniformMatcher(self.q, k - self.width * self._shaped_length(k)).input_bits
 
     def rate_at(self, k: int, entropy_share: float) -> float:
-        """With a lossless matcher whose symbols have this share of the most entropy."""
+        """Return the net rate of a lossless matcher with this share of the most entropy."""
         shaped_bits = self._shaped_length(k) * math.log2(max(self.alphabet, 1)) * entropy_share
         return (shaped_bits + self._uniform_bits(k)) / self.dimensions
 
     def _unreachable(self, nearest: float, reason: str = "") -> ValueError:
         fixed = "" if self.fixed_k is None else f" at code rate {self.code_rate:.4g}"
         side = "most" if nearest < self.wanted_rate else "least"
+        if self.fixed_k is not None:
+            remedy = "Leave out the rate, or change the code or code_rate"
+        elif reason:
+            remedy = "Leave out nu or the constellation, or give code_rate too"
+        elif side == "most":
+            remedy = (
+                "More points carry more: raise p (cqam, ask, time-sharing) or order (binary-pas, "
+                "qam, joint-qam)"
+            )
+        else:
+            remedy = "Lower p or order, or use the scheme time-sharing or bpsk"
         return ValueError(
             f"rate {self.wanted_rate:.4g} cannot be reached: this {self.scheme} link{fixed}"
-            f"{reason} carries at {side} {nearest:.4g} bit per real dimension."
+            f"{reason} carries at {side} {nearest:.4g} bit per real dimension. {remedy}."
         )
 
     def with_reachable_rate(self, pmf_is_fixed: bool) -> "Frame":
@@ -150,7 +182,8 @@ class Frame:
         if self.rate is not None or self.fixed_k is None:
             raise error
         rate = round(self.rate_at(most_k, USUAL_ENTROPY_SHARE), 3)
-        warnings.warn(f"the default {error} Using the rate {rate:g}.", stacklevel=1)
+        problem = str(error).partition(". ")[0]
+        warnings.warn(f"the default {problem}. Using the rate {rate:g}.", stacklevel=1)
         return replace(self, rate=rate)
 
     def _nearest_k(self, bits_at: Callable[[int], int], guess: float, slope: float) -> int:
@@ -165,7 +198,7 @@ class Frame:
         return k
 
     def plan_uniform(self) -> int:
-        """k for a link with no matcher."""
+        """Choose k for a link with no matcher."""
         bits = math.log2(self.q)
         frame = self.with_reachable_rate(True)
         return frame._nearest_k(frame._uniform_bits, frame.wanted_bits / bits, bits)
@@ -188,7 +221,7 @@ class Frame:
     def plan_shaped(
         self, energies: np.ndarray, pmf: np.ndarray, pmf_is_fixed: bool
     ) -> tuple[Matcher, int]:
-        """The matcher and k.
+        """Choose the matcher and k.
 
         An open k takes up what the matcher for ``pmf`` leaves of the wanted bits. An open ``pmf``
         is then tilted to meet them exactly.

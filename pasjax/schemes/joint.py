@@ -7,45 +7,52 @@ scheme over F_p would have them, and only the demapper and the decoder see the l
 import abc
 import math
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from pasjax.algebra.field import Field
-from pasjax.schemes.scheme import Parts, Scheme
+from pasjax.schemes.scheme import Scheme
 
 if TYPE_CHECKING:
     from pasjax.codes.code import Code
     from pasjax.codes.construction.joint_profile import Target
-    from pasjax.schemes.columns import ColumnOrder
     from pasjax.schemes.frame import Frame, Plan
+    from pasjax.schemes.layout import Layout
+    from pasjax.shaping.matcher import Matcher
 
 # Codes are built for the errors that are likely this far from capacity, near a short code's floor.
 _DESIGN_GAP_DB = 2.0
 
 
 class JointScheme(Scheme):
-    """A symbol's lower digits are shaped. Its upper ones pick a phase or signs, and take parity."""
+    """A joint scheme puts one code symbol on each point.
+
+    The symbol's lower digits are shaped. Its upper ones pick a phase or signs, and take the parity.
+    """
 
     @abc.abstractmethod
     def _of_digits(self, q: int) -> Scheme:
-        """The scheme over the prime field that has the same matcher and rate."""
+        """Return the scheme over the prime field that has the same matcher and rate."""
 
     @abc.abstractmethod
-    def _settled(self, of_digits: Any) -> Self:
-        """With the choices that planning that scheme made."""
+    def _settled(self, of_digits: Scheme) -> Self:
+        """Take over the choices that planning that scheme made."""
 
     @abc.abstractmethod
     def _shaped_digits(self, q: int) -> int: ...
 
     @abc.abstractmethod
     def _prior(self, q: int, pmf: np.ndarray) -> np.ndarray:
-        """``[q]``, each symbol's probability, given the matcher's."""
+        """Return each symbol's probability, ``[q]``, given the matcher's distribution."""
 
-    def _plan(self, frame: "Frame") -> "Plan":
+    def plan_link(self, frame: "Frame") -> "Plan":
+        from pasjax.codes.uncoded import NoCode
+        from pasjax.schemes.frame import Plan
+
         field, k = Field(frame.q), frame.fixed_k
         digits, shaped, sent = field.degree, self._shaped_digits(frame.q), frame.sent
-        if frame.code is not None and not frame.code.edges:
+        if isinstance(frame.code, NoCode):
             raise ValueError(f"{self.name} needs a code; without one use cqam or binary-pas.")
         if frame.code is not None and frame.code.repeated.size:
             raise ValueError(f"{self.name} cannot send a code that repeats symbols.")
@@ -55,14 +62,14 @@ class JointScheme(Scheme):
                 f"because parity can only pick phases or signs; got {k / sent:.4g}."
             )
         code_rate = None if k is None else k / sent
-        sizes = {"q": field.characteristic, "n": digits * sent, "digits": digits}
-        of_digits, matcher, k = self._of_digits(frame.q)._plan(
-            replace(frame, code=None, code_rate=code_rate, **sizes)  # type: ignore[arg-type]
+        in_digits = replace(frame, q=field.characteristic, n=digits * sent, digits=digits)
+        plan = self._of_digits(frame.q).plan_link(
+            replace(in_digits, code=None, code_rate=code_rate)
         )
-        return self._settled(of_digits), matcher, k // digits
+        return Plan(self._settled(plan.scheme), plan.matcher, plan.k // digits)
 
-    def _target(self, q: int, n: int, k: int, matcher: Any) -> "Target":
-        """What a code for this link must suit."""
+    def code_target(self, q: int, n: int, k: int, matcher: "Matcher") -> "Target":
+        """Say what a code for this link must suit: its sizes, and which errors are likely."""
         from pasjax.codes.construction.joint_profile import Target
 
         field, shaped = Field(q), self._shaped_digits(q)
@@ -76,15 +83,17 @@ class JointScheme(Scheme):
         # Rounding hides the last bits, in which machines differ.
         return Target(q, n, k, shaped, tuple(confusion.round(4).tolist()))
 
-    def _code(self, q: int, n: int, k: int, matcher: Any) -> "Code":
+    def default_code(self, frame: "Frame", matcher: "Matcher | None", k: int) -> "Code":
         from pasjax.codes.construction.joint import build_joint_code
 
-        return build_joint_code(self._target(q, n, k, matcher))
+        assert matcher is not None
+        frame.refuse_low_floor()
+        return build_joint_code(self.code_target(frame.q, frame.n, k, matcher))
 
-    def _order(self, code: "Code") -> "ColumnOrder":
+    def lay_out(self, code: "Code", pmf: np.ndarray | None) -> "Layout":
         from pasjax.schemes.digits import DigitOrder
+        from pasjax.schemes.layout import Layout, Stretch
 
-        return DigitOrder.shaping(code, self._shaped_digits(code.q))
-
-    def _parts(self, q: int, sent: int, information: int, pmf: Any) -> Parts:
-        return [(sent, self.points(q), self._prior(q, pmf))]
+        assert pmf is not None
+        stretch = Stretch(code.sent, self.points(code.q), self._prior(code.q, pmf))
+        return Layout(self, code, [stretch], DigitOrder.shaping(code, self._shaped_digits(code.q)))

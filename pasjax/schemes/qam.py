@@ -1,43 +1,46 @@
 """Uniform square QAM, or any 2^m points, with a binary code and bit metrics."""
 
-import warnings
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pasjax.modulation.constellation import Constellation, square_qam
-from pasjax.modulation.labelling import by_label, gray_like_labels
-from pasjax.schemes.scheme import Scheme
+from pasjax.modulation.labelling import by_label, with_labels
+from pasjax.schemes.scheme import Scheme, link_constellation
 from pasjax.support.checks import check_choice, check_integer
 from pasjax.support.parts import setting
+
+if TYPE_CHECKING:
+    from pasjax.codes.code import Code
+    from pasjax.schemes.layout import Layout
 
 _DEFAULT_ORDER, _MOST_POINTS = 16, 1024
 
 
-def _check_order(order: Any) -> int:
+def _check_order(order: int) -> int:
     return len(square_qam(check_integer("order", order, 4, _MOST_POINTS)).points)
 
 
-def check_labelled(given: Any) -> Constellation:
-    """2^m points with labels of m bits, which they get here if they have none."""
-    size = np.size(getattr(given, "points", ()))
-    if not isinstance(given, Constellation) or not 2 <= size <= _MOST_POINTS or size & (size - 1):
+def check_labelled(constellation: object) -> Constellation:
+    """Return 2^m points with labels of m bits, which they get here if they have none."""
+    given = link_constellation(constellation)
+    size = given.size
+    if not 2 <= size <= _MOST_POINTS or size & (size - 1):
         raise ValueError(
             f"bits can pick among 2, 4, 8 … {_MOST_POINTS} points; this constellation has {size}."
         )
-    width = size.bit_length() - 1
-    if given.labels is None:
-        warnings.warn("the points have no labels, so they get Gray-like ones.", stacklevel=1)
-        return replace(given, labels=gray_like_labels(given.points))
+    given, width = with_labels(given), size.bit_length() - 1
     if given.labels.shape[1] != width:
         raise ValueError(f"{size} points need labels of {width} bits; got {given.labels.shape[1]}.")
     return given
 
 
-def _uniform(given: Any) -> Constellation:
-    if isinstance(given, Constellation) and np.ptp(given.pmf) > 0.02 / given.pmf.size:
+def _uniform(constellation: object) -> Constellation:
+    given = link_constellation(constellation)
+    is_list = np.ndim(given.points) == 1  # a CQAM is refused for its size
+    if is_list and np.ptp(given.pmf) > 0.02 / given.pmf.size:
         raise ValueError(  # more than rounding in print
             "uniform bits make all points equally likely, and these are not; the scheme "
             "labelled-pas is for shaped ones."
@@ -47,7 +50,18 @@ def _uniform(given: Any) -> Constellation:
 
 @dataclass(frozen=True)
 class QamScheme(Scheme):
-    """Without an interleaver, m code bits in a row make a label, the first bit first."""
+    """Uniform QAM sends a binary code on equally likely, labelled points: ``--scheme qam``.
+
+    Without an interleaver, m code bits in a row make a label, the first bit first.
+
+    Attributes:
+        order: the number of points of square QAM, 16 by default.
+        constellation: a :class:`Constellation` of 2^m points or its file, in place of square QAM.
+        interleaver: "none", "nr" or "random".
+
+    >>> QamScheme(order=64, interleaver="nr").title(2)
+    'uniform 64-QAM, nr interleaver'
+    """
 
     name = "qam"
     order: int | None = setting(None, "INT", check=_check_order)
@@ -81,7 +95,7 @@ class QamScheme(Scheme):
             self.interleaver != "none"
         )
 
-    def _places(self, samples: int) -> np.ndarray | None:
+    def _interleaver(self, samples: int) -> np.ndarray | None:
         if self.interleaver == "nr":  # bit i of sample j is bit i · samples + j: m runs
             return None
         order = np.arange(samples * self.points(2).ndim)
@@ -89,8 +103,11 @@ class QamScheme(Scheme):
             order = np.random.RandomState(0).permutation(order)
         return order.reshape(samples, -1).T
 
-    def _demaps_in_loop(self) -> bool:
-        return False
-
-    def _constellation(self, pmf: Any) -> Constellation | None:
-        return self.constellation
+    def lay_out(self, code: "Code", pmf: np.ndarray | None) -> "Layout":
+        layout = super().lay_out(code, None)
+        return replace(
+            layout,
+            interleaver=self._interleaver(layout.samples),
+            pairs_in_loop=False,
+            given_constellation=self.constellation,
+        )

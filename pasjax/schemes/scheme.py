@@ -1,9 +1,8 @@
 """What every scheme offers. It and the schemes load without JAX, since flags follow from them."""
 
 import abc
-import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -12,14 +11,14 @@ from pasjax.support.parts import Part, setting
 
 if TYPE_CHECKING:
     from pasjax.codes.code import Code
-    from pasjax.schemes.columns import ColumnOrder
+    from pasjax.modulation.constellation import Constellation
     from pasjax.schemes.frame import Frame, Plan
+    from pasjax.schemes.layout import Layout
+    from pasjax.shaping.matcher import Matcher
 
 DEFAULT_PRIME = 7
 # Enough of the true energy to keep equally likely shells in order, and too little to move others.
 _ENERGY_IN_COST = 0.02
-# For each run of samples: its length, its points, and their probabilities or None.
-Parts = list[tuple[int, Any, Any]]
 
 
 def prime_setting() -> Any:
@@ -42,19 +41,19 @@ def stretch_setting(name: str, text: str) -> Any:
 
 
 def odd_primes(p: int | None) -> list[int]:
-    """``p`` if it is given, and otherwise all, the default first."""
+    """List ``p`` if it is given, and otherwise all odd primes, the default first."""
     others = [size for size in range(3, MAX_PRIME + 1) if is_prime(size) and size != DEFAULT_PRIME]
     return [p] if p else [DEFAULT_PRIME, *others]
 
 
 def sphere_costs(pmf: np.ndarray, energies: np.ndarray) -> np.ndarray:
-    """Sphere shaping tends to exp(−t cost), and a free ``pmf`` is not Maxwell-Boltzmann."""
+    """Choose costs under which sphere shaping, which tends to exp(−t cost), follows ``pmf``."""
     surprise = -np.log(np.maximum(pmf, pmf[pmf > 0].min()))
     return surprise + _ENERGY_IN_COST * energies / (pmf * energies).sum()
 
 
 def digits_a_symbol(q: int, shape: tuple[int, ...]) -> int:
-    """1 if the axes of the points take code symbols, or log2 q if they take their bits."""
+    """Return 1 if the axes of the points take code symbols, or log2 q if they take their bits."""
     if set(shape) == {q}:
         return 1
     if set(shape) == {2} and q % 2 == 0:
@@ -65,8 +64,16 @@ def digits_a_symbol(q: int, shape: tuple[int, ...]) -> int:
     )
 
 
+def link_constellation(given: object) -> "Constellation":
+    """Take a constellation, its name or its file, if its points are real or complex."""
+    from pasjax.modulation.choose import as_constellation
+    from pasjax.modulation.constellation import check_planar
+
+    return check_planar(as_constellation(given), "a link")
+
+
 class Scheme(Part, abc.ABC):
-    """How a code's symbols become points. Pass one to :func:`build_link`.
+    """A scheme says how a code's symbols become points. Pass one to :func:`build_link`.
 
     A subclass is a frozen dataclass of its settings, from which the link's label, saved form and
     hash follow. It names its field and its points, and what to shape. Mapping, demapping on any
@@ -74,6 +81,8 @@ class Scheme(Part, abc.ABC):
 
     Attributes:
         name: for labels; by default from the class's name.
+        catalogue_name: the designed ensembles from which its default codes come: "cqam",
+            "time-sharing" or "binary-pas". With None they are not tuned for the scheme.
 
     >>> import dataclasses, pasjax
     >>> @dataclasses.dataclass(frozen=True)
@@ -87,13 +96,15 @@ class Scheme(Part, abc.ABC):
     <Link: psk order=16, n=100, 1.000 bit>
     """
 
+    catalogue_name: ClassVar[str | None] = None
+
     @abc.abstractmethod
     def field_sizes(self) -> Sequence[int]:
-        """The sizes q of the fields whose codes it can send; the first is the default."""
+        """List the sizes q of the fields whose codes it can send; the first is the default."""
 
     @abc.abstractmethod
     def points(self, q: int) -> np.ndarray:
-        """Real or complex, in any unit, with an axis for each code symbol that picks a point.
+        """Return real or complex points in any unit, with an axis for each symbol that picks one.
 
         With the shape ``[q]`` each symbol has a point. With ``[q, q]``, symbols j and n/2 + j
         share one, which is demapped in the decoder's loop. Further axes take further runs of
@@ -101,7 +112,7 @@ class Scheme(Part, abc.ABC):
         """
 
     def shaping(self, q: int) -> np.ndarray | None:
-        """The distribution ``[q]`` that a matcher gives the first axis; None by default.
+        """Return the distribution ``[q]`` that a matcher gives the first axis; None by default.
 
         Parity is uniform and goes on the other axes. As for a :class:`Cqam`, the distribution is
         tilted only if both the net rate and the code rate are given.
@@ -109,26 +120,20 @@ class Scheme(Part, abc.ABC):
         return None
 
     def title(self, q: int) -> str:
-        """A few words for a legend; by default the name and the settings that are not defaults."""
+        """Name the scheme for a legend; by default with the settings that are not defaults."""
         return " ".join([self.name, *self._changed_settings()])
 
-    # What follows serves the built-in schemes, and may change.
+    def plan_link(self, frame: "Frame") -> "Plan":
+        """Meet the wanted rate: choose the matcher and k, and settle the scheme's open settings.
 
-    def _laid_out(self, frame: "Frame", points: np.ndarray) -> "Frame":
-        digits = frame.sent * digits_a_symbol(frame.q, points.shape)
-        if digits % points.ndim:
-            raise ValueError(
-                f"n must be a multiple of {points.ndim} for {self.title(frame.q)}, whose points "
-                f"carry as many {'bits' if len(points) == 2 else 'symbols'}; got {frame.sent}."
-            )
-        return frame.laid_out(digits // points.ndim * (1 + np.iscomplexobj(points)))
+        The defaults of this method and the next two follow from ``points`` and ``shaping``.
+        """
+        from pasjax.schemes.frame import Plan
 
-    def _plan(self, frame: "Frame") -> "Plan":
-        """Meet the wanted rate, and settle what the scheme's settings leave open."""
         points, pmf = np.asarray(self.points(frame.q)), self.shaping(frame.q)
-        frame = self._laid_out(frame, points)
+        frame = frame.on_points(points, self.title(frame.q))
         if pmf is None:
-            return self, None, frame.plan_uniform()
+            return Plan(self, None, frame.plan_uniform())
         if points.ndim < 2 or len(points) != frame.q:
             raise ValueError(
                 f"the scheme {self.name} has shaping, so its points need two or more axes of the "
@@ -138,48 +143,29 @@ class Scheme(Part, abc.ABC):
         energies = np.mean(abs(points.reshape(frame.q, -1)) ** 2, axis=1)
         pmf_is_fixed = frame.keeps_pmf
         frame = frame.with_reachable_rate(pmf_is_fixed)
-        return self, *frame.plan_shaped(energies, np.asarray(pmf, float), pmf_is_fixed)
+        return Plan(self, *frame.plan_shaped(energies, np.asarray(pmf, float), pmf_is_fixed))
 
-    def _for_matcher(self, pmf: np.ndarray) -> "Scheme":
-        """With the settings that a saved link leaves to its matcher."""
-        return self
+    def default_code(self, frame: "Frame", matcher: "Matcher | None", k: int) -> "Code":
+        """Build the code of a planned link for which none was given."""
+        from pasjax.codes.construction.catalogue import code_of_profile, designed_profile
+        from pasjax.codes.construction.repeat_accumulate import cached_code
 
-    def _code(self, q: int, n: int, k: int, matcher: Any) -> "Code":
-        """The built-in code, for a scheme that has been planned."""
-        from pasjax.codes.construction import catalogue
-        from pasjax.codes.construction.repeat_accumulate import build_code
+        frame.refuse_low_floor()
+        if self.catalogue_name is None:
+            return cached_code(frame.q, frame.n, k / frame.n)
+        profile = designed_profile(self.catalogue_name, frame.q, frame.n, k)
+        return code_of_profile(frame.q, frame.n, k, profile, matcher.length if matcher else k)
 
-        if not catalogue.has_profiles(self.name):
-            return build_code(q, n, k / n)
-        profile = catalogue.designed_profile(self.name, q, n, k)
-        return catalogue.code_of_profile(q, n, k, profile, matcher.length if matcher else k)
-
-    def _order(self, code: "Code") -> "ColumnOrder":
-        """Where the word holds the message, and which of it is sent."""
+    def lay_out(self, code: "Code", pmf: np.ndarray | None) -> "Layout":
+        """Make the :class:`Layout` of a frame, for a code and the matcher's distribution."""
         from pasjax.schemes.columns import ColumnOrder
+        from pasjax.schemes.layout import Layout, Stretch
 
-        return ColumnOrder.of(code)
-
-    def _parts(self, q: int, sent: int, information: int, pmf: np.ndarray | None) -> Parts:
-        """For ``sent`` symbols, the first ``information`` no parity. ``pmf`` is the matcher's."""
-        points = np.asarray(self.points(q))
-        samples = sent * digits_a_symbol(q, points.shape) // points.ndim
-        if pmf is None:
-            return [(samples, points, None)]
-        rest = math.prod(points.shape[1:])
-        return [(samples, points, np.repeat(pmf / rest, rest).reshape(points.shape))]
-
-    def _places(self, samples: int) -> np.ndarray | None:
-        """An interleaver ``[m, samples]``; None for m runs."""
-        return None
-
-    def _demaps_in_loop(self) -> bool:
-        return True
-
-    def _matcher_labels(self) -> np.ndarray | None:
-        """``[alphabet, width]``, the code symbols for each of the matcher's, if they differ."""
-        return None
-
-    def _constellation(self, pmf: np.ndarray | None) -> Any:
-        """What a saved link keeps as its setting ``constellation``."""
-        return None
+        points, prior = np.asarray(self.points(code.q)), None
+        samples = code.sent * digits_a_symbol(code.q, points.shape) // points.ndim
+        if pmf is not None:
+            rest = points.size // len(pmf)
+            prior = np.repeat(pmf / rest, rest).reshape(points.shape)
+        in_loop = points.shape == (code.q, code.q) and not code.repeated.size
+        stretches = [Stretch(samples, points, prior)]
+        return Layout(self, code, stretches, ColumnOrder.of(code), pairs_in_loop=in_loop)

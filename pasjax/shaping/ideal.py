@@ -75,5 +75,5 @@ class IdealMatcher(BuiltInMatcher):
         cost = -(-np.arange(self.length + 1) * max(self.input_bits, 1) // (2 * self.length))
         return jnp.asarray(cost.astype(np.int32))[(sent != received).sum(1, dtype=jnp.int32)]
 
-    def _can_send(self, symbols: jax.Array, native: Native = False) -> jax.Array:
+    def can_send(self, symbols: jax.Array, native: Native = False) -> jax.Array:
         return jnp.asarray(self.pmf > 0)[symbols].all(1)

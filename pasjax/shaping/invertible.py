@@ -68,6 +68,9 @@ class InvertibleMatcher(BuiltInMatcher):
     def decode(self, symbols: ArrayLike) -> jax.Array:
         return self._decode(_check_block("symbols", symbols, self.length))
 
+    def map_blocks(self, method: str, blocks: jax.Array) -> jax.Array:
+        return getattr(self, method)(blocks)  # they take a batch as it is
+
     def send(self, keys: jax.Array, native: Native = False) -> tuple[jax.Array, jax.Array]:
         payload = draw_words(keys, self._masks.size, native) & self._masks.reshape(1, -1)
         return payload, self._native.send(native, self._match, payload)
@@ -85,7 +88,7 @@ class InvertibleMatcher(BuiltInMatcher):
             raise ValueError(f"payload must come from this matcher's send; got {payload.shape}.")
         return self._native.bit_errors(native, self._count, payload, sent, received)
 
-    def _can_send(self, symbols: jax.Array, native: Native = False) -> jax.Array:
+    def can_send(self, symbols: jax.Array, native: Native = False) -> jax.Array:
         payload = self._native.invert(native, self._invert, symbols)
         return (self._native.send(native, self._match, payload) == symbols).all(1)
 

@@ -20,9 +20,9 @@ MAX_BITS = 8 * MAX_LENGTH
 
 
 class Matcher(abc.ABC):
-    """A map from ``input_bits`` uniform bits to ``length`` symbols of a chosen distribution.
+    """A matcher maps ``input_bits`` uniform bits to ``length`` symbols of a chosen distribution.
 
-    A subclass sets ``length`` and ``input_bits``, and gives ``pmf``, ``encode`` and ``decode``.
+    A subclass sets ``length``, ``input_bits`` and ``pmf``, and gives ``encode`` and ``decode``.
     The last two must work inside ``jax.jit``; a link calls them on one block, under ``jax.vmap``.
 
     Attributes:
@@ -46,9 +46,18 @@ class Matcher(abc.ABC):
     input_bits: int
 
     @property
-    @abc.abstractmethod
     def pmf(self) -> np.ndarray:
-        """How often each symbol is really sent, averaged over positions and inputs."""
+        """The share of each symbol in what is really sent, over all positions and inputs."""
+        if "pmf" not in vars(self):
+            raise ValueError(f"the matcher {type(self).__name__} must set its pmf.")
+        return vars(self)["pmf"]
+
+    def __setattr__(self, name: str, value: object) -> None:
+        # A subclass may set pmf on the instance, on the class, or as a property of its own.
+        if name == "pmf" and type(self).pmf is Matcher.pmf:
+            vars(self)[name] = value
+        else:
+            super().__setattr__(name, value)
 
     @abc.abstractmethod
     def encode(self, bits: ArrayLike) -> jax.Array:
@@ -67,22 +76,22 @@ class Matcher(abc.ABC):
         words = draw_words(keys, -(-self.input_bits // 32), native)
         bits = (words[:, :, None] >> np.arange(32, dtype=np.uint32)[None, None]) & 1
         bits = jax.vmap(jnp.ravel)(bits)[:, : self.input_bits].astype(jnp.int32)
-        return bits, self._map_blocks("encode", bits, self.length)
+        return bits, self.map_blocks("encode", bits)
 
     def bit_errors(
         self, payload: jax.Array, sent: jax.Array, received: jax.Array, native: Native = False
     ) -> jax.Array:
-        """Wrong source bits, int32 ``[frames]``, when ``received`` arrives for ``sent``."""
-        bits = self._map_blocks("decode", received, self.input_bits)
+        """Count each frame's wrong source bits when ``received`` arrives for ``sent``."""
+        bits = self.map_blocks("decode", received)
         return (bits != payload).sum(1, dtype=jnp.int32)
 
-    def _can_send(self, symbols: jax.Array, native: Native = False) -> jax.Array:
-        """bool ``[words]``: whether some message gives ``[words, length]`` of the alphabet."""
-        bits = self._map_blocks("decode", symbols, self.input_bits)
-        return (self._map_blocks("encode", bits, self.length) == symbols).all(1)
+    def can_send(self, symbols: jax.Array, native: Native = False) -> jax.Array:
+        """Tell for each of the blocks ``[words, length]`` whether some message gives it."""
+        bits = self.map_blocks("decode", symbols)
+        return (self.map_blocks("encode", bits) == symbols).all(1)
 
     def to_dict(self) -> dict[str, Any]:
-        """JSON values that tell this matcher from others, and rebuild it if it is built in.
+        """Return JSON values that tell this matcher from others, and rebuild it if it is built in.
 
         A user's matcher is known by its class and by what it does to a few fixed messages.
         """
@@ -100,7 +109,9 @@ class Matcher(abc.ABC):
             "sample": digest(np.asarray(sent), np.asarray(errors)),
         }
 
-    def _map_blocks(self, method: str, blocks: jax.Array, size: int) -> jax.Array:
+    def map_blocks(self, method: str, blocks: jax.Array) -> jax.Array:
+        """Apply the method "encode" or "decode" to each row, and check the results' shape."""
+        size = self.length if method == "encode" else self.input_bits
         results = jax.vmap(lambda block: jnp.asarray(getattr(self, method)(block)))(blocks)
         if results.shape[1:] != (size,):
             raise ValueError(

@@ -122,10 +122,10 @@ class UniformMatcher(InvertibleMatcher):
         used = np.clip(bits[:, None] - np.arange(0, _bits_in(self.q, self._group), width), 0, width)
         return ((1 << width) - (1 << (width - used))).astype(np.uint32)
 
-    def _can_send(self, symbols: jax.Array, native: Native = False) -> jax.Array:
+    def can_send(self, symbols: jax.Array, native: Native = False) -> jax.Array:
         if self.q.bit_count() == 1:
             return jnp.ones(len(symbols), bool)
-        return super()._can_send(symbols, native)
+        return super().can_send(symbols, native)
 
     def _to_symbols(self, words: jax.Array) -> jax.Array:
         width = _limb_bits(self.q)

@@ -59,3 +59,10 @@ def in_one_kernel(
     reduced = lax.reduce(pairs, [np.uint32(0)] * len(pairs), combine, [0])
     # Every result must stay in use: StableHLO takes exponential time to prune a deep combiner.
     return list(lax.optimization_barrier(reduced))[1 : 1 + results]
+
+
+def take(values: jax.Array, places: np.ndarray) -> jax.Array:
+    """Pick ``values[:, places]``, as a slice if the places are consecutive, since that fuses."""
+    if places.size and (np.diff(places) == 1).all():
+        return values[:, int(places[0]) : int(places[-1]) + 1]
+    return values[:, places]

@@ -16,7 +16,8 @@ def bytes_an_edge_update(link):
 
     @jax.jit
     def receive(keys):
-        return link._demap(*link._observe(keys, link._encode(link._draw(keys)), snr_db))
+        frames = link.frames(keys, snr_db)
+        return link.receiver.front_end.evidence(frames.observation, frames.noise_variance)
 
     evidence = checked_evidence(graph, receive(jax.random.split(jax.random.key(0), 1)))
     defines = defines_for(graph.field, stored_bits(graph, Options()))

@@ -50,7 +50,7 @@ def test_bit_metrics_are_sums_over_all_points(settings):
     link, variance = pasjax.build_link("qam", n=120, **settings), 0.02
     words, samples = map(np.asarray, jax.jit(link.transmit)(KEYS))
     received = pasjax.awgn(jax.random.key(1), samples, variance)
-    ratios = np.asarray(jax.jit(link._demap)(received, variance))[..., 1]
+    ratios = -np.asarray(jax.jit(link.receiver.bit_ratios)(received, variance))
     listed = pasjax.Constellation.named(
         settings.get("constellation", f"qam{settings.get('order')}")
     )

@@ -53,9 +53,9 @@ def test_the_decoders_first_posteriors_are_calibrated(scheme, channel, more):
 
     @jax.jit
     def run(keys):
-        word = link._encode(link._draw(keys))
-        snr_db = link.describe()["capacity_snr_db"]
-        return word, decoder(link._demap(*link._observe(keys, word, snr_db))).posteriors
+        frames = link.frames(keys, link.describe()["capacity_snr_db"])
+        evidence = link.receiver.front_end.evidence(frames.observation, frames.noise_variance)
+        return frames.codewords, graph.in_code_order(decoder(evidence).posteriors)
 
     word, posteriors = map(np.asarray, run(jax.random.split(jax.random.key(1), 400)))
     of_sent = np.take_along_axis(posteriors, word[..., None], 2)[..., 0]

@@ -65,7 +65,7 @@ def test_a_saved_link_is_the_same_link(scheme, tmp_path):
     assert loaded.fingerprint() == link_of(scheme).fingerprint()
     assert loaded.describe() == link_of(scheme).describe()
     np.testing.assert_array_equal(
-        loaded._modem.sections[0].pmf, link_of(scheme)._modem.sections[0].pmf
+        loaded.receiver.sections[0].pmf, link_of(scheme).receiver.sections[0].pmf
     )
 
 

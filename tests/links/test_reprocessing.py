@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import pasjax
-from pasjax.links import reprocessing
+from pasjax.receivers import reprocessed
 from tests.decoding.test_ordered import QUICK_COMPILER
 
 KEYS = jax.random.split(jax.random.key(0), 400)
@@ -17,15 +17,12 @@ def all_words(q, n):
 
 def frames(link, snr_db):
     """The link's counts, and the words sent, the samples received and the words decided."""
-    recorded = []
-    decode = link._decode
 
-    def record(observation, variance, sent):
-        recorded[:] = sent, observation, decode(observation, variance, sent)
-        return recorded[-1]
+    def run(keys):
+        sent = link.frames(keys, snr_db)
+        return link(keys, snr_db), sent.codewords, sent.observation, sent.decoded
 
-    link._decode = record
-    run = jax.jit(lambda keys: (link(keys, snr_db), *recorded), compiler_options=QUICK_COMPILER)
+    run = jax.jit(run, compiler_options=QUICK_COMPILER)
     return jax.device_get(run(KEYS))
 
 
@@ -61,12 +58,12 @@ def test_cqam_with_its_matchers_check_nears_maximum_likelihood():
 
 @pytest.mark.slow
 def test_binary_pas_on_xla_in_an_accelerators_batches_counts_the_ideal_matchers_prior(monkeypatch):
-    monkeypatch.setattr(reprocessing, "_CPU_FRAMES", reprocessing._ACCELERATOR_FRAMES)
+    monkeypatch.setattr(reprocessed, "_CPU_FRAMES", reprocessed._ACCELERATOR_FRAMES)
     random = np.random.default_rng(1)
     code = pasjax.Code(np.hstack([random.integers(2, size=(6, 10)), np.eye(6, dtype=int)]), 2)
     link = pasjax.binary_pas_link(order=4, nu=0.1, code=code, matcher="ideal", backend="xla", osd=2)
     words = np.asarray(code.encode(all_words(2, 10)))
-    points, pmf = np.asarray(link._modem.modulate(words)), link.matcher.pmf
+    points, pmf = np.asarray(link.transmitter.modulate(words)), link.matcher.pmf
     counts, sent, received, decoded = frames(link, 6.0)
     scores = -((received[:, None] - points) ** 2).sum(2) * 10**0.6 / 2
     scores += np.log(pmf[(abs(points) > 1).astype(int)]).sum(1)

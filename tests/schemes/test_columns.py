@@ -12,7 +12,7 @@ CODE = Code(H, 5, punctured=[0], repeated=SENT[4:])
 def test_repeats_follow_the_other_symbols_in_their_order():
     order = ColumnOrder.of(CODE)
     assert order.sent == len(SENT)
-    assert order.send(order.columns[None]).tolist() == [SENT]
+    assert order.send(np.arange(5)[None]).tolist() == [SENT]
 
 
 def test_collecting_adds_up_the_copies_of_each_column():
@@ -36,4 +36,4 @@ def test_repeats_alone_are_enough_to_decode():
     heard = 9 * np.eye(5)[order.send(word)]
     heard[:, :4] = 0
     decoded = Decoder(order.graph(CODE), backend="xla", stop_early=False)(order.collect(heard))
-    np.testing.assert_array_equal(decoded.symbols, word)
+    np.testing.assert_array_equal(order.in_code_order(decoded.symbols), word)

@@ -152,7 +152,7 @@ def test_it_knows_exactly_which_words_it_can_send(matcher, cuda_on_host):
     messages = np.array(list(itertools.product([0, 1], repeat=matcher.input_bits)))
     expected = np.isin(np.arange(3**6), matcher.encode(messages) @ 3 ** np.arange(6)[::-1])
     for form in True, cuda_on_host:
-        found = jax.jit(matcher._can_send, static_argnums=1)(words, form)
+        found = jax.jit(matcher.can_send, static_argnums=1)(words, form)
         np.testing.assert_array_equal(found, expected)
 
 

@@ -13,11 +13,9 @@ import numpy as np
 
 from pasjax.codes.code import Code
 from pasjax.codes.construction.profile import Profile
-from pasjax.codes.construction.repeat_accumulate import CIRCULANT, build_code, is_quasi_cyclic
+from pasjax.codes.construction.repeat_accumulate import CIRCULANT, cached_code, is_quasi_cyclic
 
 PATH = Path(__file__).with_name("catalogue.json")
-# Schemes that take the entries of another.
-_SHARED = {"ask": "time-sharing", "labelled-pas": "binary-pas"}
 # Shorter frames, in real dimensions, cannot spare the rate that outer checks take.
 _LEAST_LENGTH_WITH_OUTER = 1800
 # A check helps only once about all but one of its symbols are right.
@@ -39,16 +37,12 @@ def _interpolate(x: float, points: list[tuple[float, Any]]) -> list[float]:
 
 def _entries(scheme: str) -> list[dict[str, Any]]:
     entries = json.loads(PATH.read_text(encoding="utf-8"))["entries"]
-    return [e for e in entries if e["scheme"] == _SHARED.get(scheme, scheme)]
-
-
-def has_profiles(scheme: str) -> bool:
-    return bool(_entries(scheme))
+    return [e for e in entries if e["scheme"] == scheme]
 
 
 def code_of_profile(q: int, n: int, k: int, profile: Profile, shaped: int) -> Code:
     """The first ``shaped`` information columns are the profile's first section."""
-    return build_code(q, n, k / n, profile.sections(shaped / k), outer_checks=profile.outer_checks)
+    return cached_code(q, n, k / n, profile.sections(shaped / k), outer_checks=profile.outer_checks)
 
 
 def designed_profile(scheme: str, q: int, n: int, k: int) -> Profile:

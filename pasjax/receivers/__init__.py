@@ -1,0 +1,1 @@
+"""Receivers: a detector and a decoder, put together in one of a few ways."""
