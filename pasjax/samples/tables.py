@@ -55,7 +55,9 @@ def _number(cell: str) -> complex | None:
         value = complex(text) if re.search(r"\d", text) else None
     except ValueError:
         return None
-    return value if value is None or "j" in text.lower() else value.real
+    if value is None or "j" in text.lower():
+        return value
+    return None if "(" in text else value.real  # a spreadsheet's (1) is negative
 
 
 def _layout(lines: list[str]) -> tuple[str, list[int]]:
@@ -66,7 +68,7 @@ def _layout(lines: list[str]) -> tuple[str, list[int]]:
         rows = [_cells(line, separator) for line in judged]
         cells = [(column, cell) for row in rows for column, cell in enumerate(row) if cell.strip()]
         counts = collections.Counter(i for i, cell in cells if _number(cell) is not None)
-        if columns := sorted(i for i, count in counts.items() if 2 * count > len(rows)):
+        if columns := sorted(i for i, count in counts.items() if 5 * count > len(rows)):
             is_absent = max(map(len, rows)) == 1
             others = round((len(cells) - counts.total()) / len(rows))
             options.append(((others, is_absent), separator, columns))
@@ -133,4 +135,6 @@ def parse_table(text: str) -> Table:
     kept = [i for i in range(len(columns)) if not _is_axis(table[:, i], names[i] if names else "")]
     if not kept:
         raise ValueError("its columns only count time or rows")
+    if names and all(re.fullmatch(r"\D+\d", names[i]) for i in kept):
+        kept.sort(key=lambda i: names[i][-1])  # the lower channel is I
     return Table(table[:, kept], names and [names[i] for i in kept])

@@ -3,6 +3,7 @@
 import gzip
 import io
 import json
+import re
 import tarfile
 import warnings
 
@@ -66,6 +67,7 @@ TABLES = {
     "a preamble": table(
         "Model,X1\nRecord Length,30\nOffset,0,0\n\nTIME,CH1,CH2\n", "{t},{i},{q}\n"
     ),
+    "other order": table("CH2,CH1,TIME\n", "{q},{i},{t}\n"),
     "units": table("x-axis,1,2\nsecond,Volt,Volt\n", "{t},{i},{q}\n", "End of data\n"),
     "an index": table("X,CH1,CH2,Start,Increment,\nSequence,Volt,Volt,0,1e-9\n", "{n},{i},{q},\n"),
     "settings beside": table("", ",,,{t},{i},{q}\n").replace(",,,", "Length,30,,", 1),
@@ -99,8 +101,9 @@ def test_a_tables_gaps_are_lost_samples_and_its_stray_words_are_named():
     lines = TABLES["plain"].split("\n")
     values = parse_table("\n".join([*lines[:5], "4e-9,#N/A,", *lines[6:]])).values
     assert np.argwhere(np.isnan(values)).tolist() == [[4, 0], [4, 1]]
-    with pytest.raises(ValueError, match="line 6 has 'O'"):
-        parse_table("\n".join([*lines[:5], "4e-9,O,1", *lines[6:]]))
+    for cell in ("O.5", "(0.5)", "0.5-"):
+        with pytest.raises(ValueError, match=re.escape(f"line 6 has '{cell}'")):
+            parse_table("\n".join([*lines[:5], f"4e-9,{cell},1", *lines[6:]]))
     with pytest.warns(UserWarning, match="line 32 is cut short"):
         assert (parse_table(TABLES["plain"] + "3e-8,0.1").values == VOLTS).all()
 
