@@ -83,3 +83,22 @@ def test_short_cycles_are_seldom_codewords():
 def test_bad_arguments_are_named(arguments, message):
     with pytest.raises(ValueError, match=message):
         pasjax.build_code(*arguments)
+
+
+@pytest.mark.parametrize(
+    ("n", "degrees"), [(256, {3: 0.5, 20: 0.5}), (24, {3: 0.99, 4: 0.01}), (24, {6: 1.0})]
+)
+def test_degrees_that_cannot_be_built_get_a_warning_with_those_that_are(n, degrees):
+    for _ in range(2):  # also from the cache
+        with pytest.warns(UserWarning, match="information columns have the degrees") as caught:
+            code = pasjax.build_code(2, n, 0.5, degrees)
+    weights = code.to_dense()[:, : n // 2].sum(axis=0)
+    built = ",".join(f"{w}:{np.mean(weights == w):.3g}" for w in np.unique(weights))
+    assert f"degrees {built}, not" in str(caught[0].message)
+
+
+@pytest.mark.filterwarnings("error")
+def test_degrees_that_are_built_or_were_never_given_get_no_warning():
+    pasjax.build_code(2, 256, 0.5, {3: 0.7, 6: 0.3})
+    pasjax.build_code(7, 3200, 0.75, {2: 0.9, 8: 0.1}, outer_checks=16)
+    pasjax.build_code(2, 24, 0.8)

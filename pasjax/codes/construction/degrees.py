@@ -1,4 +1,4 @@
-"""The degrees of a repeat-accumulate code's information columns."""
+"""A degree distribution says how many edges a code's information columns have."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -8,6 +8,8 @@ import numpy as np
 from pasjax.support.checks import check_integer, check_number
 
 MAX_DEGREE = 32
+# A share may be off by this much, and by one column, without a warning.
+_SHARE_TOLERANCE = 0.03
 
 # {degree: share of the columns}
 Shares = Mapping[int, float]
@@ -44,7 +46,7 @@ def check_degrees(degrees: Degrees) -> Sections:
 
 
 def default_degrees(q: int, n: int, code_rate: float) -> Shares:
-    """A distribution for equally reliable symbols.
+    """Return a distribution for equally reliable symbols.
 
     Larger fields and longer codes bear more columns of degree 2 before they show an error floor.
     """
@@ -60,7 +62,7 @@ def default_degrees(q: int, n: int, code_rate: float) -> Shares:
 
 
 def assign_degrees(sections: Sections, sizes: np.ndarray) -> np.ndarray:
-    """A degree for each group of ``sizes`` columns, with each section's degrees interleaved."""
+    """Give each group of ``sizes`` columns a degree, with each section's degrees interleaved."""
     middles = (np.cumsum(sizes) - sizes / 2) / sizes.sum()
     ends = np.cumsum([size for size, _ in sections])
     section_of = np.minimum(np.searchsorted(ends, middles), len(sections) - 1)
@@ -88,3 +90,23 @@ def fit_degrees(degrees: np.ndarray, sizes: np.ndarray, m: int, checks: int) -> 
             break
         limit -= 1
     return np.minimum(degrees, limit)
+
+
+def describe_difference(sections: Sections, built: np.ndarray, m: int) -> str | None:
+    """Say how the ``built`` degrees, over m rows, differ from those asked for, if at all."""
+    asked = np.zeros(max(MAX_DEGREE, built.max()) + 1)
+    for size, shares in sections:
+        asked[list(shares)] += size * np.array(list(shares.values()))
+    found = np.bincount(built, minlength=asked.size) / built.size
+    is_missing = (asked > 0) & (found == 0)
+    if not is_missing.any() and abs(found - asked).max() <= _SHARE_TOLERANCE + 1 / built.size:
+        return None
+
+    def listed(shares: np.ndarray) -> str:
+        return ",".join(f"{degree}:{shares[degree]:.3g}" for degree in np.flatnonzero(shares))
+
+    return (
+        f"the information columns have the degrees {listed(found)}, not {listed(asked)}. Degrees "
+        f"are lowered where they would force 4-cycles among the {m} checks, are given to whole "
+        "circulants, and gain an edge from rows that fill no circulant. A longer code comes closer."
+    )

@@ -1,4 +1,4 @@
-"""Quasi-cyclic repeat-accumulate codes of any length and rate.
+"""This module constructs quasi-cyclic repeat-accumulate codes of any length and rate.
 
 Columns and rows come in groups of one circulant's size. Each half of the codeword ends on a
 group's edge, so that the two symbols of a CQAM point lie at one position of their groups; a first
@@ -6,6 +6,7 @@ group is shortened to fit. The last rows and columns form one open accumulator c
 are left over and the outer checks come first, and each fixes one column before the accumulator's.
 """
 
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from pasjax.codes.construction.degrees import (
     assign_degrees,
     check_degrees,
     default_degrees,
+    describe_difference,
     fit_degrees,
 )
 from pasjax.codes.construction.placement import Edge, Placement
@@ -35,7 +37,7 @@ _LEAST_WALKS, _MOST_WALKS = 1000, 3000
 
 
 class _Grid(NamedTuple):
-    """The column or row at each [group, position], or -1 where there is none."""
+    """A grid gives the column or row at each [group, position], or -1 where there is none."""
 
     columns: np.ndarray
     rows: np.ndarray
@@ -67,7 +69,7 @@ def _grid(n: int, m: int) -> _Grid:
 def _place_edges(
     field: Field, grid: _Grid, chain: int, outer: int, sections: Sections, seed: int, walks: int
 ) -> list[Edge]:
-    """``chain`` and ``outer`` count the groups of the accumulator's rows and of the outer ones."""
+    """Place all edges. ``chain`` and ``outer`` count the groups of accumulator and outer rows."""
     (groups, size), checks = grid.columns.shape, len(grid.rows)
     first_check, first_parity = checks - chain, groups - chain
     sizes = (grid.columns[:first_parity] >= 0).sum(axis=1)
@@ -114,7 +116,7 @@ def construct(
     seed: int,
     most_walks: int = _MOST_WALKS,
 ) -> Code:
-    """``build_code`` on checked arguments, with no cache."""
+    """Do as ``build_code`` does, on checked arguments and with no cache."""
     field, m = Field(q), n - k
     grid = _grid(n, m)
     size = grid.rows.shape[1]
@@ -134,7 +136,7 @@ def construct(
 
 
 def information_length(n: int, code_rate: float) -> int:
-    """k for a built-in code; it checks both arguments."""
+    """Return k for a built-in code, after checking both arguments."""
     n = check_integer("n", n, MIN_LENGTH, MAX_LENGTH)
     # Rounding k may take a rate just outside the range.
     low, high = CODE_RATES
@@ -168,7 +170,8 @@ def build_code(
         code_rate: from 0.2 to 0.95; k is ``round(n * code_rate)`` exactly.
         degrees: of the information columns: ``{degree: share}``, or a list of
             ``(size, {degree: share})`` for consecutive sections. Degrees above 3 are lowered
-            where they would force 4-cycles. The default depends on q, n and the rate.
+            where they would force 4-cycles, and a warning says if the code's degrees differ from
+            those given. The default depends on q, n and the rate.
         seed: picks among equally good edges.
         outer_checks: this many of the rows, rounded up to whole circulants and at most a quarter
             of all, have a very high degree: between them they give each information column of
@@ -179,7 +182,20 @@ def build_code(
     >>> code.k, code.girth
     (150, 6)
     """
-    return cached_code(q, n, code_rate, degrees, seed, outer_checks=outer_checks)
+    code = cached_code(q, n, code_rate, degrees, seed, outer_checks=outer_checks)
+    if degrees is not None:
+        built = _information_degrees(code, outer_checks)
+        if difference := describe_difference(check_degrees(degrees), built, code.m):
+            warnings.warn(difference, stacklevel=2)
+    return code
+
+
+def _information_degrees(code: Code, outer_checks: int) -> np.ndarray:
+    """Count the edges of each information column, without those to outer checks."""
+    size = _grid(code.n, code.m).rows.shape[1]
+    spare = code.m % size
+    is_outer = (code.rows >= spare) & (code.rows < spare + -(-outer_checks // size) * size)
+    return np.bincount(code.columns[~is_outer], minlength=code.n)[: code.n - code.m]
 
 
 def cached_code(
