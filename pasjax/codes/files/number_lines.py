@@ -12,7 +12,7 @@ _LARGEST = 10**9
 
 # A spreadsheet declares its separator by "sep=;", and its failed cells must not hide their row.
 _FAILED_CELL = r"N/A|NV\b|[A-Z¡¿][A-Z/0]{2,9}[!?](?:[,;\t\n]|\Z)"
-_COMMENT = re.compile(rf"(?:#(?!{_FAILED_CELL})|//|%(?<![0-9]%)|sep=)[^\n]*")
+_COMMENT = re.compile(rf"(?:#(?!{_FAILED_CELL})|//|%(?<![0-9]%)|sep=|```)[^\n]*")
 _BLANK = re.compile('[\t\v\f"\u00a0\u2007\u2009\u202f\u200b\u3000\ufeff]')
 _NUMBER = r"[-+]?+[0-9]++(?:\.[0-9]*+)?+(?:[eE][-+]?+[0-9]++)?+"
 _NUMBERS = re.compile(rf"[ \n]*+(?:{_NUMBER}(?:[ \n]++|\Z))*+")

@@ -34,7 +34,7 @@ _SUM = re.compile(
 # I is the identity, P^s or Φ^s its shift by s, and 0 or O the zero block; _M gives the size.
 _SIZE = r"(?:_?[MZ])?"
 _CIRCULANT = rf"(?:I{_SIZE}(?:\(\d{{1,9}}\))?|[PΦΠ]\^?\d{{1,9}}+|[PΦΠ]\^\{{\d{{1,9}}\}}|[PΦΠ])"
-_SYMBOL = re.compile(rf"(?P<zero>[0O]{_SIZE})|{_CIRCULANT}(?: *+[+⊕] *+{_CIRCULANT})*+")
+_SYMBOL = re.compile(rf"[0O]{_SIZE}|{_CIRCULANT}(?: *+[+⊕] *+{_CIRCULANT})*+")
 _SYMBOL_ROW = re.compile(rf"[\s,;]*+(?:(?:{_SYMBOL.pattern})(?:[\s,;]++|\Z))++")
 _NO_SHIFT = re.compile(r"(?<![^\s,;])(?:nan|n/?a|-?inf|none|null|[.·*∅])(?![^\s,;])", re.IGNORECASE)
 _ZERO_BLOCK = re.compile(r"[-−–—](?<![eE].)")
@@ -79,7 +79,7 @@ def without_symbols(text: str) -> str:
     def shifts(cell: re.Match[str]) -> str:
         terms = [term.strip() for term in re.split("[+⊕]", cell[0])]
         powers = (re.sub(r"\D", "", term) or ("0" if term[0] == "I" else "1") for term in terms)
-        return "-1" if cell["zero"] else "+".join(powers)
+        return "-1" if cell[0][0] in "0O" else "+".join(powers)
 
     for index in rows:
         lines[index] = _SYMBOL.sub(shifts, lines[index])
@@ -98,11 +98,12 @@ def read_shifts(text: str, size: int | None, is_stated: bool) -> Matrix:
         return str(_FIRST_SUM + len(sums) - 1)
 
     text, notes = without_comments(text), list[str]()
-    # Beside a −1, a cell with no number is more likely to have lost its shift.
+    # A table writes its zero blocks in one way. Any other cell with no number has lost its shift.
     has_zero_blocks = bool(_ZERO_BLOCK.search(_NO_SHIFT.sub("", text)))
     text = _SUM.sub(numbered, text)
     if not has_zero_blocks:
-        text, notes = _with_blanks_filled(_NO_SHIFT.sub("-1", text.replace('"', " ")))
+        text, words = _NO_SHIFT.subn("-1", text.replace('"', " "))
+        text, notes = (text, []) if words else _with_blanks_filled(text)
     lines = Lines.parse(text, has_dashes=True, if_empty="write −1 for each zero block")
     with contextlib.suppress(LineError):
         headed = read_qc(lines, sums)
@@ -127,7 +128,7 @@ def _with_blanks_filled(text: str) -> tuple[str, list[str]]:
     cells = {
         index: [cell.strip() for cell in line.split(separator)]
         for index, line in enumerate(lines)
-        if line.strip(" ,;\t")
+        if re.search(r"[^\s,;]", line)
     }
     used = {
         index: [place for place, cell in enumerate(row) if cell] for index, row in cells.items()
@@ -138,8 +139,10 @@ def _with_blanks_filled(text: str) -> tuple[str, list[str]]:
     width = 1 + max((used[index][-1] for index in others), default=0)
     if len(header) == 3 and header[:2] in ([str(width), str(len(others) - i)] for i in (0, 1)):
         del cells[first], used[first]
-    if any(" " in cell for row in cells.values() for cell in row):  # the parser refuses a mixture
-        return text, []
+    if crowded := next(((i, c) for i, row in cells.items() for c in row if " " in c), None):
+        if separator == "\t":  # tabs and spaces only align the numbers
+            return text, []
+        raise LineError(crowded[0] + 1, f"expected one shift in a cell; got {crowded[1][:20]!r}.")
     columns, notes = sorted({place for places in used.values() for place in places}), []
     if 3 * len(cells) * len(columns) > MAX_BYTES:
         raise ValueError(f"with its empty cells, the table exceeds {MAX_BYTES:,} bytes.")
@@ -148,7 +151,7 @@ def _with_blanks_filled(text: str) -> tuple[str, list[str]]:
     for index, row in cells.items():
         if len(row) <= columns[-1] and not any("short" in note for note in notes):
             notes.append(f"line {index + 1} is short, and is taken to end with zero blocks.")
-        lines[index] = " ".join((place < len(row) and row[place]) or "-1" for place in columns)
+        lines[index] = ",".join((place < len(row) and row[place]) or "-1" for place in columns)
     return "\n".join(lines), notes
 
 
