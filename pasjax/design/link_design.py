@@ -4,7 +4,7 @@ import contextlib
 import json
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TypedDict
+from typing import TypedDict, cast
 
 from pasjax.design.families import family_of
 from pasjax.design.search import Report, Search
@@ -67,11 +67,12 @@ class Design:
         about, path = self.link.describe(), Path(folder, "run.toml")
         spacing = max(0.05, round(6 / about["dimensions"] ** 0.5, 1))
         gaps = [round(self.trial_gap_db + spacing * step, 2) for step in range(-2, 2)]
+        has_points = self.link.transmitter.layout.given_constellation is not None
         keys = {
             "version": 1,
             "scheme": about["scheme"],
             "code": "code.npz",
-            **({"constellation": "constellation.json"} if self.link.constellation else {}),
+            **({"constellation": "constellation.json"} if has_points else {}),
             "rate": self.link.net_rate,
             "matcher": about["matcher"],
             "gap": gaps,
@@ -141,7 +142,7 @@ def design_link(
     1.0
     """
     effort, seed = check_number("effort", effort, 0.01, 100), check_integer("seed", seed, 0, 2**31)
-    report = reporter(progress)
+    report = cast(Report, reporter(progress))
     scheme, matcher = (
         check_choice("scheme", scheme, SCHEMES),
         check_choice("matcher", matcher, MATCHERS),
@@ -166,10 +167,9 @@ def design_link(
 
     report("building the code and finding its threshold")
     found = best.link
+    points = found.transmitter.layout.given_constellation
     code = best.family.final(best.profile, seed, best.snr_db, effort)
-    link = build_link(
-        scheme, constellation=found.constellation, code=code, rate=found.net_rate, matcher=matcher
-    )
+    link = build_link(scheme, constellation=points, code=code, rate=found.net_rate, matcher=matcher)
     evolved = threshold(
         **family_of(link).for_threshold(best.profile),
         iterations=_FLOODING_ITERATIONS,

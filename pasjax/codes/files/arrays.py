@@ -52,7 +52,7 @@ def read_archive(arrays: Variables) -> Matrix:
 def write_archive(matrix: Matrix) -> bytes:
     arrays: dict[str, ArrayLike] = {
         _VERSION_KEY: 1,
-        "q": matrix.q,
+        "q": matrix.q or 2,
         "polynomial": matrix.polynomial or 0,
         "shape": matrix.shape,
         "row_weights": np.bincount(matrix.rows, minlength=matrix.shape[0]),
