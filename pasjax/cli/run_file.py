@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 from pasjax.cli.values import parse_list, parse_points
 from pasjax.links.settings import LINK_FIELDS, check_settings
 from pasjax.schemes.choose import SCHEMES
+from pasjax.simulation.labels import note
 from pasjax.simulation.settings import (
     Budget,
     check_points,
@@ -53,7 +54,7 @@ _PATHS = ("out", *_FILES)
 
 @dataclasses.dataclass(frozen=True)
 class Plan:
-    """``curves`` holds the arguments of ``build_link`` and of ``simulate`` for each curve.
+    """A plan holds, in ``curves``, the arguments of ``build_link`` and ``simulate`` for each curve.
 
     ``compared`` has the settings whose files are named in the curves' labels: those given as
     flags, and those in which the curves differ.
@@ -72,13 +73,26 @@ class Plan:
         return "5G NR" if str(path).lower() == "nr" and not path.is_file() else path.name
 
     def links(self) -> list["Link"]:
+        """Build each curve's link, or load the one that ``out`` holds for its settings."""
+        from pasjax.cli.continuing import continued_link
         from pasjax.links.build import build_link
 
-        links = [build_link(**settings) for settings, _ in self.curves]
-        for link, (given, _) in zip(links, self.curves, strict=True):
-            if keys := [key for key in self.compared if key in given]:
-                link._names = tuple(self._name(key, given[key]) for key in keys)
-        return links
+        asked = [settings for settings, _ in self.curves]
+        links = [build_link(**settings) for settings in asked]
+        if self.out:
+            links = [continued_link(self.out, *pair) for pair in zip(asked, links, strict=True)]
+        files = [[self._name(key, s[key]) for key in self.compared if key in s] for s in asked]
+        labels = [(link.describe()["label"], own) for link, own in zip(links, files, strict=True)]
+        named = []
+        for link, settings, label in zip(links, asked, labels, strict=True):
+            alike = [other for other, its in zip(asked, labels, strict=True) if its == label]
+            names = label[1] + [
+                note(key, value)
+                for key, value in settings.items()
+                if any(other.get(key) != value for other in alike)
+            ]
+            named.append(link.replace(names=names) if names else link)
+        return named
 
 
 def _spelled(key: str) -> str:
@@ -176,7 +190,9 @@ def plan_runs(run_file: Path | None, flags: Mapping[str, Any]) -> Plan:
                 curves.append((link, arguments))
     out, workers, scheduler = map(groups[0].get, ("out", *_CLUSTER))
     compared = [
-        name for name in _FILES if name in given or len({link.get(name) for link, _ in curves}) > 1
+        name
+        for name in _FILES
+        if (name in given and name != "labels") or len({link.get(name) for link, _ in curves}) > 1
     ]
     return Plan(curves, out and check_folder(out), workers, scheduler, compared)
 

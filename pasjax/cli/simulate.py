@@ -20,7 +20,8 @@ if TYPE_CHECKING:
 
 
 def _curves(plan: "Plan", out: Path | None, screen: TextIO, stop: StopSignals) -> Iterator["Curve"]:
-    """After an interruption, the last curve is what there is of it."""
+    """Simulate each curve in turn. After an interruption, the last is what there is of it."""
+    from pasjax.cli.continuing import keep_request
     from pasjax.cli.outputs import format_breakdown
     from pasjax.simulation.sweep import Interrupted, simulate
     from pasjax.simulation.table import LiveTable
@@ -33,8 +34,10 @@ def _curves(plan: "Plan", out: Path | None, screen: TextIO, stop: StopSignals) -
             from pasjax.simulation.cluster import connect
 
             client = stack.enter_context(connect(plan.workers, plan.scheduler))
-        for _, arguments in plan.curves:
-            link = links.pop(0)
+        for settings, arguments in plan.curves:
+            link, resume = links.pop(0), plan.out is not None
+            if out is not None:
+                keep_request(out, settings, link, resume)
             table = LiveTable(link.describe(), screen)
 
             def show(row: dict[str, Any], table: LiveTable = table) -> None:
@@ -42,7 +45,6 @@ def _curves(plan: "Plan", out: Path | None, screen: TextIO, stop: StopSignals) -
                 if row["stopped_by"] != "interrupted":
                     stop.check()
 
-            resume = plan.out is not None
             try:
                 curve = simulate(
                     link, **arguments, out=out, resume=resume, client=client, progress=show

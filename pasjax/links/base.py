@@ -6,7 +6,6 @@ from typing import Any, Protocol, Self
 import jax
 
 from pasjax.storage.files import PathLike
-from pasjax.support.faults import refuse_nan_marks as refuse_nan_marks
 
 # Every link counts these, in this order. Its parts may add others.
 STANDARD_COUNTS = ("bit_errors", "symbol_errors", "undetected", "iterations")
@@ -59,9 +58,6 @@ class Counts(tuple[jax.Array, ...]):
     @classmethod
     def tree_unflatten(cls, names: tuple[str, ...], values: list[jax.Array]) -> Self:
         return cls(**dict(zip(names, values, strict=True)))
-
-
-frame_counts = Counts
 
 
 class Simulable(Protocol):

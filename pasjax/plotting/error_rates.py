@@ -60,7 +60,7 @@ def _draw_rate(ax: Axes, curve: Curve, x: np.ndarray, rate: str, **style: Any) -
 
 def _least_fer(curve: Curve, snr_db: np.ndarray) -> tuple[str, Any, Any] | None:
     if table := curve.least_fer:
-        return table["kind"], np.array(table["snr_db"]), table["fer"]
+        return (table["kind"], np.array(table["snr_db"]), table["fer"]) if table["fer"] else None
     if curve.link.get("channel", "awgn") != "awgn":
         return None
     try:

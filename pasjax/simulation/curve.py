@@ -12,7 +12,7 @@ import numpy as np
 from pasjax.simulation.crossing import SnrEstimate, crossing, estimate_crossing
 from pasjax.simulation.intervals import ber_interval, fer_interval
 from pasjax.simulation.labels import labels_of
-from pasjax.simulation.releases import limits_are_the_channels, message_symbols
+from pasjax.simulation.releases import limits_are_the_channels, message_symbols, trusted_least_fer
 from pasjax.simulation.settings import axis_origin_db, round_db
 from pasjax.simulation.tally import STANDARD_TOTALS, Point, Tally
 from pasjax.support.checks import check_fer
@@ -86,7 +86,9 @@ class Curve:
         if self.least_fer.get("kind") != "outage":
             return None
         snr_db, fer = self.least_fer["snr_db"], self.least_fer["fer"]
-        before = 0.0 if fer[0] > 0.995 else np.nan  # before the table, it lies from there to 1
+        if not fer:
+            return np.full(len(self.snr_db), np.nan)
+        before = 0.0 if fer[0] > 0.999 else np.nan  # before the table, it lies from there to 1
         return np.exp(np.interp(self.snr_db, snr_db, np.log(fer), left=before, right=np.nan))
 
     @property
@@ -200,7 +202,7 @@ def build_curve(
     return Curve(
         link={**link, "limit_snr_db": limit},
         limits={name: value for name, value in limits.items() if name != "least_fer"},
-        least_fer=dict(limits.get("least_fer", {})),
+        least_fer=trusted_least_fer(link, limits),
         failed_frames=tuple(map(failures, groups)),
         snr_db=along("snr_db"),
         ebn0_db=along("ebn0_db"),

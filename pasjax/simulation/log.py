@@ -20,7 +20,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pasjax.simulation.origin import Origin
-from pasjax.simulation.releases import for_older_readers, upgraded_line
+from pasjax.simulation.releases import UNNAMED, for_older_readers, upgraded_line
 from pasjax.simulation.tally import MAX_LISTED_FAILURES, STANDARD_TOTALS, Point, Tally
 from pasjax.storage.cache import digest
 from pasjax.storage.locks import locked
@@ -28,12 +28,10 @@ from pasjax.storage.locks import locked
 LINE_VERSION = 2
 # Names need to differ only among the runs of one point, or the origins of one link.
 _NAME_LENGTH = 8
-# Version 0.1.0 named no runs. This starts the names that its lines get as they are read.
-_UNNAMED = "~"
 
 
 class _Line(NamedTuple):
-    """``made_by`` maps a first frame to an origin's name, which ``origins`` explains once a log."""
+    """In a line, ``made_by`` names first frames' origins, and ``origins`` explains new names."""
 
     point: Point
     continues: tuple[str, int] | None
@@ -53,10 +51,12 @@ class _NewerLine(Exception):
     """A later release has written a line in a form that this one does not know."""
 
 
-def _parse_line(line: bytes, link: Mapping[str, Any]) -> _Line | None:
+def _parse_line(
+    line: bytes, link: Mapping[str, Any], longest: Mapping[tuple[float, int], Point]
+) -> _Line | None:
     """Read a line, or return None for what a crash or a full disk left of one."""
     try:
-        record = upgraded_line(json.loads(line), link)
+        record = upgraded_line(json.loads(line), link, longest)
         if record["version"] > LINE_VERSION:
             raise _NewerLine
         first, record["frames"] = record["frame_range"]
@@ -95,43 +95,34 @@ class CountLog:
         self._path, self._link = path, link
         self._longest: dict[tuple[float, int], Point] = {}
         self._runs: dict[tuple[float, int, str], _Run] = {}
-        self._origins = {_UNNAMED: assumed}
+        self._origins = {UNNAMED: assumed}
         self._read_bytes = 0
 
     def points(self) -> dict[tuple[float, int], Point]:
-        """The longest record of each SNR and seed; only lines not seen before are read."""
+        """Return the longest record of each SNR and seed. Only new lines are read."""
         if self._path.exists():
             with self._path.open("rb") as lines:
                 lines.seek(self._read_bytes)
                 for text in lines:
                     if line := self._parse(text):
-                        self._take(line if line.point.run else self._named(line))
+                        self._take(line)
                     if not text.endswith(b"\n"):  # perhaps still being written: read it again
                         break
                     self._read_bytes += len(text)
         return {key: self._with_lists(point) for key, point in self._longest.items()}
 
     def records(self) -> list[Point]:
-        """The totals in every sound line."""
+        """Return the totals in every sound line."""
         lines = self._path.read_bytes().splitlines() if self._path.exists() else []
         return [line.point for line in map(self._parse, lines) if line]
 
     def _parse(self, text: bytes) -> _Line | None:
         try:
-            return _parse_line(text, self._link)
+            return _parse_line(text, self._link, self._longest)
         except _NewerLine:
             raise ValueError(
                 f"{self._path} has counts from a newer pasjax. Upgrade, or use another folder."
             ) from None
-
-    def _named(self, line: _Line) -> _Line:
-        """Version 0.1.0 went on from the longest record before its line."""
-        before = self._longest.get((line.point.snr_db, line.point.seed), Point(0, 0))
-        start, run = before.tally.frames, before.run
-        if run.startswith(_UNNAMED):
-            return line._replace(point=dataclasses.replace(line.point, run=run))
-        point = dataclasses.replace(line.point, run=f"{_UNNAMED}{run}{start or ''}")
-        return _Line(point, (run, start), {start: _UNNAMED}, {})
 
     def _take(self, line: _Line) -> None:
         point, key = line.point, (line.point.snr_db, line.point.seed)
@@ -156,7 +147,7 @@ class CountLog:
         return dataclasses.replace(point, failed=listed, made_by=tuple(made_by))
 
     def start_run(self, earlier: Point) -> Callable[[Point], None]:
-        """A function that appends ever longer records. ``earlier`` is empty, or from this log."""
+        """Make a function that appends ever longer records. ``earlier`` is empty, or from here."""
         run, written = uuid.uuid4().hex[:_NAME_LENGTH], earlier
 
         def append(point: Point) -> None:

@@ -7,12 +7,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from pasjax.links.base import STANDARD_COUNTS, Simulable, refuse_nan_marks
-from pasjax.simulation.origin import UNRECORDED, Origin, origin_on
+from pasjax.links.base import STANDARD_COUNTS, Simulable
+from pasjax.simulation.origin import Origin, origin_on
+from pasjax.simulation.releases import noise_caveat
 from pasjax.simulation.runner import compile_batch, frame_address, frame_keys
 from pasjax.simulation.settings import MAX_FRAMES, MAX_SNR_DB, check_seed, round_db
 from pasjax.simulation.tally import Point
 from pasjax.support.checks import check_integer, check_number
+from pasjax.support.faults import refuse_nan_marks
 
 
 def replay_frame(link: Simulable, snr_db: float, frame: int, seed: int = 0) -> dict[str, Any]:
@@ -53,18 +55,14 @@ def _other_origin(then: Origin, now: Origin) -> str:
     effect = "Random numbers are drawn differently here, so this may be another frame."
     if then.noise == now.noise:
         effect = "The noise is the same, but rounding can differ."
-    elif then.noise == UNRECORDED:
-        effect = (
-            "It may not be reproduced exactly: pasjax 0.1.0 drew other values for 3 noise samples "
-            "in 100000."
-        )
+    effect = noise_caveat(then) or effect
     return (
         f"was made with {then.describe([now])}, and replayed with {now.describe([then])}. {effect}"
     )
 
 
 def replay_stored(link: Simulable, point: Point, frame: int) -> dict[str, Any]:
-    """:func:`replay_frame`, with a warning for each sign that it is not the frame once counted.
+    """Replay a frame, and warn of each sign that it is not the frame that was counted.
 
     ``reproduced`` is False if there is any, and None for a frame that the point does not hold.
     """

@@ -12,12 +12,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from pasjax.links.base import STANDARD_COUNTS, Counts, Simulable, refuse_nan_marks
+from pasjax.links.base import STANDARD_COUNTS, Counts, Simulable
 from pasjax.simulation.curve import RESERVED_NAMES
 from pasjax.simulation.memory import BATCHES_IN_FLIGHT, frames_per_device
 from pasjax.simulation.origin import origin_on
 from pasjax.simulation.tally import Segment
 from pasjax.support.activity import doing
+from pasjax.support.faults import refuse_nan_marks
 
 # A compiled link takes a frame's address and an SNR, and gives each count as an array [frames].
 Program = Callable[[np.ndarray, np.float32], dict[str, jax.Array]]

@@ -4,8 +4,12 @@ DIR/HASH/link.json     format version, the link's description, its first writer'
 DIR/HASH/link/         the exact code and constellation
 DIR/HASH/limits.json   the link's limits
 DIR/HASH/counts.jsonl  running totals, and what made each frame
+DIR/HASH/requests/     the settings of each command that led to this link
+DIR/HASH/continued.json  the hash of a link that has taken this folder over, if any
 """
 
+import contextlib
+import functools
 import json
 import os
 import platform
@@ -22,6 +26,7 @@ from pasjax.simulation.curve import Curve, build_curve
 from pasjax.simulation.log import CountLog
 from pasjax.simulation.origin import Origin, describe_mix
 from pasjax.simulation.tally import Point
+from pasjax.simulation.twins import SavedLink, twin_folder
 from pasjax.storage.cache import digest
 from pasjax.storage.files import (
     PathLike,
@@ -38,6 +43,9 @@ if TYPE_CHECKING:
 # Also part of the hash: raise it when frames get their keys in another way.
 FORMAT_VERSION = 1
 _FORMAT = "pasjax-results"
+_NOTE_VERSION = 1
+# A run does not start on a disk with fewer bytes free.
+LEAST_ROOM = 2**12
 _LINK_TYPES: dict[str, Any] = {
     **dict.fromkeys(("k", "source_bits", "dimensions", "net_rate", "capacity_snr_db"), int | float),
     **dict.fromkeys(("label", "backend"), str),
@@ -55,7 +63,7 @@ def read_json(path: Path) -> dict[str, Any]:
 
 
 class LinkStore:
-    """One link's subfolder. Any number of processes may read and append at once."""
+    """A store is one link's subfolder. Any number of processes may read and append at once."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
@@ -76,8 +84,8 @@ class LinkStore:
 
     @classmethod
     def _create(cls, folder: Path, header: str, save_link: Callable[[Path], Any]) -> "LinkStore":
-        """The header comes last, so a folder that has one is complete."""
-        check_room(folder, 2**12)
+        """Write the header last, so that a folder which has one is complete."""
+        check_room(folder, LEAST_ROOM)
         if not (folder / "link.json").exists():
             try:
                 with replacing(folder / "link") as scratch:
@@ -108,11 +116,14 @@ class LinkStore:
 
     def copy_into(self, out: PathLike) -> None:
         """Add to ``out`` whatever it lacks of this link's counts."""
-        target = self._create(
-            folder_of(out, self.fingerprint),
-            read_text(self.folder / "link.json", 2**24),
-            self._copy_link,
-        )
+        folder = folder_of(out, self.fingerprint)
+        if not folder.exists():
+            folder = twin_folder(out, self._copy_link) or folder
+        target = self._create(folder, read_text(self.folder / "link.json", 2**24), self._copy_link)
+        for request in self.requests():
+            target.add_request(request)
+        if (successor := self.continued_by()) and not target.continued_by():
+            target.continue_with(successor)
         if len(limits := self.limits()) > len(target.limits()):
             target.save_limits(limits)
         known, origins = target.points(), target.origins()
@@ -127,6 +138,38 @@ class LinkStore:
         if (self.folder / "link").is_dir():
             shutil.copytree(self.folder / "link", target, dirs_exist_ok=True)
 
+    @functools.cached_property
+    def saved(self) -> SavedLink:
+        return SavedLink(self.folder / "link")
+
+    @property
+    def has_counts(self) -> bool:
+        return (self.folder / "counts.jsonl").exists()
+
+    def requests(self) -> list[dict[str, Any]]:
+        """List the settings of the commands that led to this link. Damaged ones are left out."""
+        found = []
+        for path in sorted(self.folder.glob("requests/*.json")):
+            with contextlib.suppress(ValueError):
+                note = read_json(path)
+                if note.get("version") == _NOTE_VERSION and isinstance(note.get("settings"), dict):
+                    found.append(note["settings"])
+        return found
+
+    def add_request(self, settings: Mapping[str, Any]) -> None:
+        """Give each request a file of its own, so that writers need no lock."""
+        if settings not in self.requests():
+            text = json.dumps({"version": _NOTE_VERSION, "settings": settings}, indent=1)
+            write_atomically(self.folder / "requests" / f"{digest(text)}.json", text)
+
+    def continued_by(self) -> str | None:
+        path = self.folder / "continued.json"
+        return read_json(path).get("fingerprint") if path.exists() else None
+
+    def continue_with(self, fingerprint: str) -> None:
+        note = {"version": _NOTE_VERSION, "fingerprint": fingerprint}
+        write_atomically(self.folder / "continued.json", json.dumps(note))
+
     def limits(self) -> dict[str, Any]:
         path = self.folder / "limits.json"
         return read_json(path) if path.exists() else {}
@@ -138,7 +181,7 @@ class LinkStore:
         return self.log.points()
 
     def origins(self) -> list[Origin]:
-        """Those of the frames that count."""
+        """List the origins of the frames that count."""
         return [*dict.fromkeys(o for point in self.points().values() for _, o in point.made_by)]
 
     def curve(self) -> Curve:
@@ -162,8 +205,21 @@ def folder_of(out: PathLike, fingerprint: Any) -> Path:
     return check_folder(out) / digest(FORMAT_VERSION, fingerprint)
 
 
+def _oldest_first(stores: Iterable[LinkStore]) -> list[LinkStore]:
+    return sorted(stores, key=lambda s: ((s.folder / "link.json").stat().st_mtime_ns, s.folder))
+
+
+def readable_stores(out: PathLike) -> list[LinkStore]:
+    """List the links in a result folder, if any. A damaged one does not stop the others' runs."""
+    stores = []
+    for header in check_folder(out).glob("*/link.json"):
+        with contextlib.suppress(ValueError):
+            stores.append(LinkStore(header.parent))
+    return _oldest_first(stores)
+
+
 def find_stores(folder: PathLike) -> list[LinkStore]:
-    """The links in a result folder, oldest first; one link's subfolder also serves."""
+    """List the links with counts in a result folder, or in one link's subfolder."""
     root = Path(folder)
     if not root.is_dir():
         raise ValueError(f"{root} is not a folder.")
@@ -171,7 +227,7 @@ def find_stores(folder: PathLike) -> list[LinkStore]:
     stores = [LinkStore(log.parent) for log in logs]
     if not stores:
         raise ValueError(f"{root} holds no results; `pasjax simulate --out {root}` writes some.")
-    return sorted(stores, key=lambda s: ((s.folder / "link.json").stat().st_mtime_ns, s.folder))
+    return _oldest_first(stores)
 
 
 def _all_stores(folders: Iterable[PathLike]) -> list[LinkStore]:
@@ -196,7 +252,11 @@ def load_curves(*folders: PathLike) -> list[Curve]:
     """
     by_link: dict[str, list[LinkStore]] = {}
     for store in _all_stores(folders):
-        by_link.setdefault(str(store.fingerprint), []).append(store)
+        key = str(store.fingerprint)
+        if key not in by_link:
+            twins = (k for k, group in by_link.items() if store.saved.is_twin_of(group[0].saved))
+            key = next(twins, key)
+        by_link.setdefault(key, []).append(store)
     curves = []
     for stores in by_link.values():
         # Of records of equal length the first folder's counts, as in a merge.

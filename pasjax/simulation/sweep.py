@@ -14,12 +14,12 @@ from numpy.typing import ArrayLike
 from pasjax.identity.source import Indescribable
 from pasjax.links.base import Simulable
 from pasjax.simulation.collect import collect
+from pasjax.simulation.continuation import open_store
 from pasjax.simulation.curve import Curve, build_curve
-from pasjax.simulation.earlier import earlier_store
 from pasjax.simulation.intervals import is_shown_under
 from pasjax.simulation.memory import first_look_frames
 from pasjax.simulation.origin import Origin, describe_mix
-from pasjax.simulation.releases import limits_are_the_channels
+from pasjax.simulation.releases import limits_are_current
 from pasjax.simulation.runner import Executor, LocalExecutor
 from pasjax.simulation.settings import (
     DEFAULT_MIN_ERRORS,
@@ -68,7 +68,7 @@ class _Sweep:
         self._stored_origins = store.origins() if store and resume else []
         self._own_origins: list[Origin] = []
         stored = store.limits() if store else {}
-        self._limits = stored if limits_are_the_channels(self._about, stored) else {}
+        self._limits = stored if limits_are_current(self._about, stored) else {}
         self._is_awgn = self._about.get("channel", "awgn") == "awgn"
 
     def curve(self) -> Curve:
@@ -200,6 +200,7 @@ def simulate(
         seed: from 0 to 2⁶⁴ − 1.
         batch: frames a call, over all devices; by default it suits the device and its memory.
         out: a folder that keeps the counts, for :func:`load_curves` and for going on later.
+            Storing a link beside another of the same label warns.
         resume: whether to go on from the counts in ``out``. If not, they are still kept.
         workers: start this many Dask workers on this machine.
         client: a ``distributed.Client``, or the address of a Dask scheduler.
@@ -231,7 +232,7 @@ def simulate(
     store = fingerprint = None
     if out is not None:
         fingerprint = link.fingerprint()
-        store = earlier_store(out, link, fingerprint) or LinkStore.of_link(out, link, fingerprint)
+        store = open_store(out, link, fingerprint)
     elif points is None:
         with contextlib.suppress(Indescribable):  # then the waterfall is searched each time
             fingerprint = link.fingerprint()

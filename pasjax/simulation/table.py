@@ -22,11 +22,14 @@ def _header(link: Mapping[str, Any]) -> str:
 
 
 def format_link(link: Mapping[str, Any]) -> str:
+    decoder = f"{link['backend']} decoder"
+    if "decoder" in link:
+        decoder = f"decoder {link['decoder']} on {link['backend']}"
     return (
         f"{link['label']}\n"
         f"net rate {link['net_rate']:.4f} bit a real dimension, Shannon limit "
         f"{link['capacity_snr_db']:.3f} dB; {link['source_bits']} source bits a frame; "
-        f"{link['backend']} decoder"
+        f"{decoder}"
     )
 
 

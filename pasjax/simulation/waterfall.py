@@ -24,7 +24,7 @@ def _step_db(link: Mapping[str, Any], least_fer: Mapping[str, Any]) -> float:
     wanted, steps = 8 / math.sqrt(link["dimensions"]), _STEPS_DB
     if not link["edges"]:
         wanted, steps = 1.0 if link["channel"] == "awgn" else 4.0, _WIDE_STEPS_DB
-    elif least_fer:
+    elif least_fer.get("fer"):
         falling = -np.log(np.minimum.accumulate(least_fer["fer"]))
         top, foot = np.interp(-np.log([0.5, 1e-3]), falling, least_fer["snr_db"])
         wanted, steps = max(0.4 * (foot - top), wanted), _WIDE_STEPS_DB

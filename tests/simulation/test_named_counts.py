@@ -8,7 +8,7 @@ import pytest
 
 import pasjax
 from pasjax.cli.outputs import print_curves_json, write_csv
-from pasjax.links.base import frame_counts
+from pasjax.links.base import Counts
 from pasjax.simulation.runner import compile_batch, frame_address
 from pasjax.simulation.store import merge_folders
 from pasjax.simulation.table import format_curve
@@ -60,7 +60,7 @@ def test_a_count_that_cannot_be_shown_or_added_is_refused(name, values, message)
     class Odd(ToyLink):
         def __call__(self, keys, snr_db):
             counts = super().__call__(keys, snr_db)
-            return frame_counts(**counts._asdict(), **{name: values(counts.bit_errors)})
+            return Counts(**counts._asdict(), **{name: values(counts.bit_errors)})
 
     with pytest.raises(ValueError, match=message):
         pasjax.simulate(Odd(), snr_db=1)

@@ -52,7 +52,7 @@ def test_starting_afresh_keeps_the_longer_record(out):
 
 
 def test_another_link_gets_its_own_folder_with_its_versions(out):
-    pasjax.simulate(ToyLink(n=9), snr_db=6, max_frames=10, out=out)
+    pasjax.simulate(ToyLink(n=9, label="other"), snr_db=6, max_frames=10, out=out)
     assert [curve.frames[0] for curve in pasjax.load_curves(out)] == [700, 10]
     for header in out.glob("*/link.json"):
         assert json.loads(header.read_text())["versions"]["pasjax"] == pasjax.__version__

@@ -7,7 +7,7 @@ from pathlib import Path
 import jax
 import jax.numpy as jnp
 
-from pasjax.links.base import frame_counts
+from pasjax.links.base import Counts
 from pasjax.simulation.curve import build_curve
 from pasjax.simulation.tally import Point, Tally
 
@@ -26,7 +26,7 @@ class ToyLink:
 
     def __call__(self, keys, snr_db):
         wrong = jax.vmap(self._wrong, (0, None))(keys, snr_db).sum(axis=1, dtype=jnp.int32)
-        return frame_counts(
+        return Counts(
             bit_errors=self.burst * wrong,
             symbol_errors=wrong,
             undetected=wrong == 2,
@@ -91,14 +91,14 @@ class ToyLinkWithCounts(ToyLink):
     def __call__(self, keys, snr_db):
         counts = super().__call__(keys, snr_db)
         balance = self.n - 5 * counts.symbol_errors
-        return frame_counts(**counts._asdict(), clean=counts.bit_errors == 0, balance=balance)
+        return Counts(**counts._asdict(), clean=counts.bit_errors == 0, balance=balance)
 
 
 class ToyLinkWithOsd(ToyLink):
     def __call__(self, keys, snr_db):
         counts = super().__call__(keys, snr_db)
         coin = jax.vmap(jax.random.bits)(keys) % 2 > 0
-        return frame_counts(**counts._asdict(), ml_errors=counts.undetected & coin)
+        return Counts(**counts._asdict(), ml_errors=counts.undetected & coin)
 
     def describe(self):
         return super().describe() | {"osd": 0}
