@@ -135,7 +135,6 @@ def _quick_fault(channel: Channel, sections: Sequence[Section]) -> str:
     kept = np.sort(rng.permutation(lengths[place])[: wanted // frames])
     sent, kept = indices[place][:, kept], sum(lengths[:place]) + kept
 
-    @jax.jit
     def received_and_table(samples: jax.Array) -> tuple[jax.Array, jax.Array]:
         keys = jax.random.split(jax.random.key(0, impl="threefry2x32"), frames)
         variance = jnp.float32(10 ** (-snr_db / 10))
@@ -143,7 +142,10 @@ def _quick_fault(channel: Channel, sections: Sequence[Section]) -> str:
         table = likelihood_table(channel, seen, judged.points, variance, axis=-1)
         return jax.tree.leaves(seen)[0], table
 
-    received, table = map(np.asarray, received_and_table(as_samples(samples)))
+    # Unless the frames are long, optimising this program would take longer than running it.
+    options = {"xla_backend_optimization_level": 0} if samples.size <= 2**18 else None
+    run = jax.jit(received_and_table, compiler_options=options)
+    received, table = map(np.asarray, run(as_samples(samples)))
     if is_real and np.iscomplexobj(received) and received.imag.any():
         return (
             "it draws complex samples from these real points. Noise in the imaginary part does "
