@@ -120,7 +120,11 @@ def read_label_text(text: str, count: int) -> np.ndarray:
         found = [c for c in named if role_of(c[0]) == "labels"]
         if not bits and (found := found or [c for c in named if may_name_labels(c[0])]):
             return agreed_labels(found, count)
-        columns = bits or [c for name, c in named if role_of(name) != "index"] or columns
+        columns = bits or [c for name, c in named if not name or role_of(name) != "index"]
+    elif header and all(map(role_of, header)) and role_of(header[0]) == "index" and header[0]:
+        columns = []
+    if not columns:
+        raise ValueError(f"line {rows[0][0]} has its number, and no label.")
     table = np.stack(columns, axis=1)
     if min(table.shape) > 1:
         if not np.isin(table, ("0", "1", "0.0", "1.0")).all():

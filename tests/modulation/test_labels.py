@@ -111,6 +111,8 @@ def test_labels_from_a_second_file(tmp_path, unlabelled, content):
         (lines(WORDS[:7]), "expected 8 labels"),
         (lines(["000", *WORDS[:7]]), "same label"),
         (lines(*ROWS.T), "one label or one row of bits"),
+        (lines(range(8), header="index,label\n"), "no label"),
+        (lines(range(8), header="index\n"), "no label"),
         ("", "no line of numbers"),
         ({"a": ROWS, "b": ROWS}, "one array of labels"),
     ],
