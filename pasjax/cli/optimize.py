@@ -35,7 +35,7 @@ def _name_or_weight(metric: str) -> str | float:
         return metric
 
 
-def _refuse(family: str, flags: dict[str, Any]) -> None:
+def _refuse(family: str, flags: dict[str, object]) -> None:
     for name, value in flags.items():
         if value is not None:
             wanted = "qam, ask or points" if family == "cqam" else "cqam"
@@ -128,6 +128,7 @@ def optimize(
     from pasjax.design.optimize import optimize_constellation, optimize_cqam
     from pasjax.modulation.as_cqam import as_cqam
     from pasjax.modulation.constellation_file import read_constellation, write_constellation
+    from pasjax.optimization.result import OptimizedConstellation
 
     first = read_constellation(start, labels) if start else None
     with progress_bar(steps) as progress:
@@ -146,7 +147,9 @@ def optimize(
         if family == "cqam":
             shells = as_cqam(first) if first else None
             p = p or (shells.p if shells else 7)
-            result: Any = optimize_cqam(p, rate, start=shells, **of_cqam, **shared)
+            result: OptimizedConstellation = optimize_cqam(
+                p, rate, start=shells, **of_cqam, **shared
+            )
         else:
             result = optimize_constellation(family, rate, order=order, start=first, **shared)
     print(json.dumps(summary(result), indent=2, allow_nan=False) if as_json else describe(result))

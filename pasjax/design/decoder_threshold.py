@@ -20,11 +20,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from pasjax.channels.channel import Observation
+from pasjax.codes.code import Code
 from pasjax.codes.construction.repeat_accumulate import MIN_LENGTH
 from pasjax.design.shell_entropy import best_share
 from pasjax.design.slow_frames import Messages, SlowFrames
 from pasjax.links.build import build_link
 from pasjax.links.link import Link
+from pasjax.modulation.as_cqam import as_cqam
 from pasjax.modulation.constellation import Constellation
 from pasjax.modulation.cqam import Cqam
 from pasjax.optimization.constraints import implied_code_rate
@@ -40,8 +43,9 @@ from pasjax.optimization.objectives.anchored import Anchored, jitted_rate
 from pasjax.optimization.objectives.frames import observe_weighted, step_key
 from pasjax.optimization.objectives.objective import SLOPE_STEP_DB
 from pasjax.optimization.result import OptimizedConstellation
-from pasjax.optimization.solve import check_descent, figures, solve
+from pasjax.optimization.solve import Optimizer, check_descent, figures, solve
 from pasjax.shaping.distributions import entropy
+from pasjax.storage.files import PathLike
 from pasjax.support.arrays import Array
 from pasjax.support.checks import MAX_LENGTH, check_integer
 from pasjax.support.progress import Progress
@@ -71,7 +75,7 @@ class DecoderThreshold(Anchored):
     def redrawn(self, seed: int) -> "DecoderThreshold":
         return dataclasses.replace(self, seed=np.uint32(seed))
 
-    def rate(self, constellation: Constellation, orbits: Any, snr_db: Array) -> jax.Array:
+    def rate(self, constellation: Constellation, orbits: object, snr_db: Array) -> jax.Array:
         """Less the logarithm of the entropy to remove, on average over the frames."""
         assert self.messages is not None
         section, variance = section_of(constellation), 10 ** (-jnp.asarray(snr_db, "f4") / 10)
@@ -79,7 +83,7 @@ class DecoderThreshold(Anchored):
         seen, weights = observe_weighted(self.channel, section, step_key(self.seed), sent, variance)
 
         @jax.checkpoint
-        def divergences(frame: Any) -> jax.Array:
+        def divergences(frame: tuple[Observation, jax.Array, jax.Array]) -> jax.Array:
             seen, before, after = frame
             p, before, after = (
                 before.shape[1],
@@ -100,7 +104,7 @@ class DecoderThreshold(Anchored):
         by_frame = (weights * found).sum(axis=1) / weights.sum(axis=1)
         return -jnp.log(jnp.maximum(by_frame, 1e-6)).mean()
 
-    def operating_point(self, constellation: Constellation, orbits: Any) -> tuple[Array, Array]:
+    def operating_point(self, constellation: Constellation, orbits: object) -> tuple[Array, Array]:
         rate = self.rate(constellation, orbits, self.anchor_db)
         return self.target, self.anchor_db + (jax.lax.stop_gradient(rate) - rate) / self.slope
 
@@ -140,9 +144,9 @@ def _with_best_labels(shells: Cqam, snr_db: float) -> Cqam:
 def _link_and_start(
     loss: Loss,
     start: Cqam | None,
-    link_over: Callable[[Any], Link],
+    link_over: Callable[[Constellation], Link],
     has_code: bool,
-    solve_joint: Callable[[Loss], Any],
+    solve_joint: Callable[[Loss], OptimizedConstellation],
 ) -> tuple[Link, Cqam]:
     """The start's shells carry just what the link's code leaves of the rate."""
     if start is None:
@@ -155,7 +159,7 @@ def _link_and_start(
     start = _with_best_labels(start, float(capacity_snr_db(loss.objective.target)))
     link = link_over(start)
     if has_code:
-        bits = entropy(link.constellation.shell_pmf)
+        bits = entropy(as_cqam(link.constellation).shell_pmf)
         start = dataclasses.replace(start, shell_pmf=tilted_to_entropy(start.shell_pmf, bits))
     return link, start
 
@@ -164,11 +168,11 @@ def tune_for_decoder(
     p: int,
     rate: float | None,
     n: int | None,
-    code: Any,
+    code: Code | PathLike | None,
     problem: dict[str, Any],
     starts: int | None,
     seed: int,
-    optimizer: Any,
+    optimizer: Optimizer,
     steps: int,
     tolerance: float,
     progress: Progress,
@@ -184,7 +188,7 @@ def tune_for_decoder(
     first = functools.partial(solve, starts=starts or 1, seed=seed, tolerance=tolerance)
     rate, limits, channel = float(loss.objective.target), loss.constraints, loss.objective.channel
 
-    def link_over(shells: Cqam) -> Link:
+    def link_over(shells: Constellation) -> Link:
         return build_link("cqam", constellation=shells, n=n, code=code, rate=rate, channel=channel)
 
     link, start = _link_and_start(loss, problem["start"], link_over, code is not None, first)

@@ -12,9 +12,9 @@ from pasjax.optimization.constraints import CodeRate
 from pasjax.optimization.cqam_problem import cqam_problem
 from pasjax.optimization.points_problem import points_problem
 from pasjax.optimization.result import OptimizedConstellation, OptimizedCqam
-from pasjax.optimization.solve import solve
+from pasjax.optimization.solve import Optimizer, solve
 from pasjax.storage.files import PathLike
-from pasjax.support.arrays import Array
+from pasjax.support.arrays import Array, PyTree
 from pasjax.support.progress import Progress
 from pasjax.support.spellings import formerly
 
@@ -36,7 +36,7 @@ def optimize_cqam(
     nodes: int | None = None,
     starts: int | None = None,
     seed: int = 0,
-    optimizer: Any = None,
+    optimizer: Optimizer = None,
     steps: int = 1000,
     tolerance: float = 2e-5,
     progress: Progress = None,
@@ -108,11 +108,11 @@ def optimize_cqam(
 
 
 def optimize_constellation(
-    family: str | Callable[[Any], Any],
+    family: str | Callable[[PyTree], Constellation | Array],
     rate: float | None = None,
     *,
     order: int | None = None,
-    parameters: Any = None,
+    parameters: PyTree = None,
     start: Constellation | PathLike | Array = None,
     free: str | None = None,
     snr_db: float | None = None,
@@ -124,7 +124,7 @@ def optimize_constellation(
     max_kurtosis: float | None = None,
     starts: int | None = None,
     seed: int = 0,
-    optimizer: Any = None,
+    optimizer: Optimizer = None,
     steps: int = 1000,
     tolerance: float = 1e-4,
     progress: Progress = None,

@@ -14,7 +14,7 @@ _PMF_TOLERANCE = 0.01
 
 
 def as_cqam(constellation: Constellation) -> Cqam:
-    """The CQAM of p² points, in any order, that lie on p rings of p equally likely points.
+    """Recognise a CQAM in p² points, in any order, that lie on p rings of p equally likely points.
 
     The points may be rounded as in print. If they are listed ring by ring and anticlockwise, they
     keep their shell and phase symbols. Otherwise the shells go outwards, and phase symbol 0 is
@@ -72,7 +72,7 @@ def _cqam(listed: Constellation) -> Cqam:
 
 
 def _tolerance(points: np.ndarray) -> float:
-    """One unit of the last printed decimal, within limits."""
+    """Return one unit of the last printed decimal, within limits."""
     parts = np.concatenate([points.real, points.imag])
     size = math.hypot(*parts) / math.sqrt(points.size)
     units = [10.0**-d for d in range(7) if np.allclose(parts, parts.round(d), 1e-7, 1e-12)]
@@ -80,14 +80,14 @@ def _tolerance(points: np.ndarray) -> float:
 
 
 def _fit(rings: np.ndarray, turns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each ring: where its first point belongs, and its points' largest error."""
+    """Return where each ring's first point belongs, and its points' largest error."""
     turned_back = rings / turns[None, :]
     firsts = turned_back.mean(axis=1)
     return firsts, np.abs(turned_back - firsts[:, None]).max(axis=1)
 
 
 def _find_rings(points: np.ndarray, turns: np.ndarray) -> np.ndarray:
-    """Indices ``[p, p]``. Going by rotation, not by radius, parts two rings of one radius."""
+    """Return indices ``[p, p]``. Going by rotation tells two rings of one radius apart."""
     is_free, rings = np.ones(points.size, bool), np.empty((turns.size, turns.size), int)
     for ring in rings:
         first = points[np.where(is_free, np.abs(points), -1).argmax()]

@@ -21,7 +21,7 @@ from pasjax.support.checks import check_integer
 MAX_POINTS = 4096
 
 
-def checked_points(points: Array, pmf: Array | None, labels: Array | None) -> tuple[Array, Array]:
+def checked_points(points: Array, pmf: Array | None, labels: Array) -> tuple[Array, Array]:
     """Return a list of points and its prior. ``labels`` only tell how many points there are."""
     count = np.shape(labels)[0] if np.ndim(labels) == 2 else None
     array = finite_array("points", points, allow_complex=True)

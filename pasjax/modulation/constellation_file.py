@@ -34,7 +34,7 @@ def _spelled(key: str) -> str:
     return re.sub(r"[\s-]+", "_", key.strip().lower())
 
 
-def _unquoted(value: Any) -> Any:
+def _unquoted(value: object) -> object:
     """Read a number that a spreadsheet has exported as text."""
     return float(value) if isinstance(value, str) and _NUMBER.fullmatch(value) else value
 
@@ -75,7 +75,7 @@ def _place(text: str, key: str) -> str:
     return ""
 
 
-def _check_list(key: str, values: Any, count: int, name: str = "p = ") -> None:
+def _check_list(key: str, values: object, count: int, name: str = "p = ") -> None:
     if not isinstance(values, list) or len(values) != count:
         found = f"{len(values)} entries" if isinstance(values, list) else repr(values)[:40]
         raise ValueError(f"{key} must be a list of {name}{count} numbers; got {found}.")
@@ -133,9 +133,9 @@ def _radians(document: dict[str, Any]) -> np.ndarray:
 def _point(index: int, value: object) -> float | complex | list[float]:
     point = parse_number(value) if isinstance(value, str) else value
     if isinstance(value, list) and len(value) >= 2:
-        parts = [_unquoted(part) for part in value]
-        if all(isinstance(part, float) for part in parts):
-            return complex(*parts) if len(parts) == 2 else parts
+        parts = [part for part in map(_unquoted, value) if isinstance(part, float)]
+        if len(parts) == len(value):
+            return complex(parts[0], parts[1]) if len(parts) == 2 else parts
     if not isinstance(point, float | complex):
         raise ValueError(f"points[{index}] must be [I, Q] or a number; got {repr(value)[:40]}.")
     return point
@@ -236,7 +236,7 @@ def read_constellation(path: PathLike, labels: Labels = None) -> Constellation:
 
 
 def write_constellation(
-    constellation: Constellation, path: PathLike, notes: Mapping[str, Any] | None = None
+    constellation: Constellation, path: PathLike, notes: Mapping[str, object] | None = None
 ) -> None:
     """Write JSON that reads back exactly. ``notes`` are further JSON values to keep in it.
 

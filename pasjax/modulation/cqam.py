@@ -39,9 +39,9 @@ class Cqam(Constellation):
     (3, (3, 3), 2.5)
     """
 
-    radii: Array
-    phases: Array
-    shell_pmf: Array
+    radii: Array  # type: ignore[misc]
+    phases: Array  # type: ignore[misc]
+    shell_pmf: Array  # type: ignore[misc]
     if not TYPE_CHECKING:  # these follow from the above, and are no fields here
         points: ClassVar[Array]
         pmf: ClassVar[Array]
@@ -71,7 +71,7 @@ class Cqam(Constellation):
     def p(self) -> int:
         return self.radii.shape[-1]
 
-    @property
+    @property  # type: ignore[misc]
     def points(self) -> Array:
         """Complex ``[p, p]``, by (shell, phase)."""
         xp = namespace(self)
@@ -80,7 +80,7 @@ class Cqam(Constellation):
         directions = xp.exp(1j * promoted(angles, 1j))
         return promoted(xp.asarray(self.radii), directions)[:, None] * directions
 
-    @property
+    @property  # type: ignore[misc]
     def pmf(self) -> Array:
         """The probability of each point, ``[p, p]``."""
         xp = namespace(self)
@@ -123,7 +123,7 @@ class Cqam(Constellation):
 
 
 def packed_cqam(p: int) -> Cqam:
-    """The paper's packed constellation, with equally likely shells and an inner radius of 1.
+    """Return the paper's packed constellation, with equally likely shells and an inner radius of 1.
 
     >>> packed_cqam(5).radii
     array([1.    , 1.8271, 2.1727, 2.8131, 2.9054])
@@ -147,7 +147,7 @@ def check_stretch(**values: Array) -> None:
 
 
 def stretched_cqam(p: int, rho_max: Array, beta: Array, nu: Array = 0.0) -> Cqam:
-    """The packed phases on radii 1 + (rho_max − 1) (s / (p − 1))^beta, for s = 0 … p − 1.
+    """Put the packed phases on radii 1 + (rho_max − 1) (s / (p − 1))^beta, for s = 0 … p − 1.
 
     Shell probabilities are proportional to exp(−nu radius²). It is differentiable in
     ``rho_max``, ``beta`` and ``nu``.

@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -17,7 +16,7 @@ from pasjax.modulation.constellation import (
     without_pmf,
 )
 from pasjax.modulation.cqam import Cqam
-from pasjax.support.arrays import check_variance, refuse_nan
+from pasjax.support.arrays import Array, check_variance, refuse_nan
 from pasjax.support.fusion import separately
 
 # With these, squared distances over the variance stay inside float32 for points of power 1.
@@ -48,7 +47,7 @@ def map_cqam(constellation: Cqam, codeword: ArrayLike) -> jax.Array:
     return points[shells * constellation.p + phases]
 
 
-def clipped(values: Any, low: float, high: float = np.inf) -> jax.Array:
+def clipped(values: Array, low: float, high: float = np.inf) -> jax.Array:
     """``jnp.clip`` that keeps a NaN, which a CPU's maximum can drop when it is fused."""
     values = values if high == np.inf else jnp.where(values > high, high, values)
     return jnp.where(values < low, low, values)
@@ -61,8 +60,8 @@ def bounded_samples(received: jax.Array) -> jax.Array:
     return jnp.where(jnp.isinf(received), jnp.sign(received) * _FAR, received)
 
 
-def gaussian_log_likelihood(received: jax.Array, points: jax.Array, variance: Any) -> jax.Array:
-    """Element by element. A variance of 0 means certain, and an infinite one erases the sample."""
+def gaussian_log_likelihood(received: jax.Array, points: jax.Array, variance: Array) -> jax.Array:
+    """Work element by element. A variance of 0 is certain, and an infinite one erases a sample."""
     distances = (received.real - points.real) ** 2
     if is_complex := jnp.iscomplexobj(received) or jnp.iscomplexobj(points):
         distances += (received.imag - points.imag) ** 2
@@ -132,14 +131,16 @@ def demap_cqam(constellation: Cqam, received: ArrayLike, noise_variance: ArrayLi
     return jnp.concatenate(marginals, axis=-2)
 
 
-def bit_ratios(log_weights: Callable[..., jax.Array], bits: np.ndarray, *inputs: Any) -> jax.Array:
-    """log P(1 | y) − log P(0 | y), ``[..., m, samples]``, for the labels ``[points, m]``.
+def bit_ratios(
+    log_weights: Callable[..., jax.Array], bits: np.ndarray, *inputs: Array
+) -> jax.Array:
+    """Return log P(1 | y) − log P(0 | y), ``[..., m, samples]``, for the labels ``[points, m]``.
 
     ``log_weights(*inputs)`` is ``[points, ..., samples]``: points come first, so that all the
     arithmetic runs along the samples.
     """
 
-    def weigh(*inputs: Any) -> jax.Array:
+    def weigh(*inputs: Array) -> jax.Array:
         exponents = log_weights(*inputs)
         # The floor bounds a ratio at e^80, which no decoder can tell from certainty.
         return jnp.exp(clipped(exponents - exponents.max(axis=0, keepdims=True), -80.0))

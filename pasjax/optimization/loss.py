@@ -1,7 +1,6 @@
 """The loss that the optimiser minimises: the gap to capacity, plus penalties."""
 
 import dataclasses
-from typing import Any
 
 import jax
 import numpy as np
@@ -53,7 +52,7 @@ class Loss:
         return snr_db - capacity_snr_db(rate) + cost + loss.penalty_db(constellation)
 
 
-def check_penalty(penalty: Any) -> ByIdentity | None:
+def check_penalty(penalty: object) -> ByIdentity | None:
     if penalty is not None and not callable(penalty):
         raise ValueError(f"penalty must be a function of a constellation; got {penalty!r}.")
     return None if penalty is None else ByIdentity(penalty)

@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from pasjax.channels.choose import as_channel
+from pasjax.channels.choose import ChannelLike, as_channel
 from pasjax.modulation.choose import as_constellation
 from pasjax.modulation.constellation import Constellation, check_planar, square_qam
 from pasjax.modulation.cqam import Cqam
@@ -25,7 +24,7 @@ from pasjax.optimization.families.listed import listed_family
 from pasjax.optimization.loss import Loss, check_penalty
 from pasjax.optimization.objectives.choose import check_target, rate_objective
 from pasjax.shaping.distributions import entropy, prior_from_logits
-from pasjax.support.arrays import Array
+from pasjax.support.arrays import Array, PyTree
 from pasjax.support.checks import check_choice, check_integer
 from pasjax.theory.capacity import capacity
 from pasjax.theory.information import METRICS, check_metric, weight_of
@@ -108,17 +107,17 @@ def _check_reachable(start: Constellation, rate: float, code_rates: tuple[float,
 
 
 def points_problem(
-    family: Any,
+    family: str | Callable[[PyTree], Constellation | Array],
     rate: float | None,
     *,
     order: int | None,
-    parameters: Any,
-    start: Any,
+    parameters: PyTree,
+    start: Constellation | Array,
     free: str | None,
     snr_db: float | None,
     metric: str | float,
-    channel: Any,
-    penalty: Callable[[Any], Any] | None,
+    channel: ChannelLike,
+    penalty: Callable[[Constellation], Array] | None,
     code_rate: CodeRate,
     max_papr_db: float | None,
     max_kurtosis: float | None,

@@ -4,7 +4,7 @@ import dataclasses
 import inspect
 import itertools
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -18,6 +18,10 @@ from pasjax.support.checks import check_integer, check_number
 from pasjax.support.progress import Progress, Report, reporter
 from pasjax.theory.capacity import capacity_snr_db
 
+if TYPE_CHECKING:
+    import optax
+
+Optimizer: TypeAlias = "optax.GradientTransformation | None"
 # Where there is more than one start, the loss is smooth and this many points make it cheap.
 DEFAULT_STARTS, _MOST_POINTS_FOR_STARTS = 4, 64
 
@@ -27,7 +31,7 @@ def _interval(middle: float, half_width: float) -> tuple[float, float] | None:
 
 
 def figures(objective: Objective, constellation: Constellation, seed: int) -> dict[str, Any]:
-    """The fields of a result that follow from its constellation."""
+    """Return the fields of a result that follow from its constellation."""
     rate, snr_db, rate_error, snr_error_db = objective.measure(constellation, seed)
     return {
         "constellation": constellation,
@@ -42,7 +46,7 @@ def figures(objective: Objective, constellation: Constellation, seed: int) -> di
 
 
 def _report(run: Descent, seed: int) -> tuple[tuple[bool, float], OptimizedConstellation]:
-    """Its rank among the starts, and the result."""
+    """Return a run's rank among the starts, and the result."""
     loss, constellation = run.loss, run.loss.family.finished(run.parameters)
     found = figures(loss.objective, constellation, seed)
     broken = loss.constraints.broken(
@@ -74,7 +78,7 @@ def count_starts(loss: Loss, starts: int | None) -> int:
     return starts
 
 
-def check_descent(seed: int, optimizer: Any, steps: int, tolerance: float) -> None:
+def check_descent(seed: int, optimizer: Optimizer, steps: int, tolerance: float) -> None:
     check_integer("steps", steps, 1, 10**6)
     check_number("tolerance", tolerance, 1e-12, 1)
     check_integer("seed", seed, 0, 2**63 - 1)
@@ -109,7 +113,7 @@ def solve(
     loss: Loss,
     starts: int | None = None,
     seed: int = 0,
-    optimizer: Any = None,
+    optimizer: Optimizer = None,
     steps: int = 1000,
     tolerance: float = 2e-5,
     progress: Progress = None,

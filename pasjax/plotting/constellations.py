@@ -22,7 +22,7 @@ _SAME_DISTANCE = 5e-3
 
 
 def nearest_pairs(points: np.ndarray) -> np.ndarray:
-    """The pairs ``[pairs, 2]`` of complex ``points`` at the minimum distance, to 0.5 %."""
+    """Return the pairs ``[pairs, 2]`` of complex ``points`` at the minimum distance, to 0.5 %."""
     first, second = np.triu_indices(len(points), 1)
     distances = np.abs(points[first] - points[second])
     nearest = distances <= distances.min(initial=np.inf) * (1 + _SAME_DISTANCE)
@@ -30,7 +30,7 @@ def nearest_pairs(points: np.ndarray) -> np.ndarray:
 
 
 def _marker_areas(points: np.ndarray, pmf: np.ndarray, ax: Axes, is_real: bool) -> np.ndarray:
-    """In square typographic points: the likeliest point's disc is half the mean spacing."""
+    """Return areas in square points. The likeliest point's disc is half the mean spacing."""
     width, height = (72 * pixels / ax.figure.dpi for pixels in (ax.bbox.width, ax.bbox.height))
     spacing = width / len(points) if is_real else min(width, height) / np.sqrt(len(points))
     return min(spacing / 2, 12) ** 2 * pmf / pmf.max()
@@ -72,7 +72,7 @@ def plot_constellation(
     areas = _marker_areas(points, pmf, ax, is_real)
     ax.scatter(points.real, points.imag, s=areas, color="C3", linewidths=0, zorder=3)
     if labels:
-        shape = np.shape(getattr(constellation, "points", constellation))
+        shape = np.shape(given.points if given is constellation else np.asarray(constellation))
         indices = np.ndindex(shape if np.prod(shape) == given.size else (given.size,))
         bits = given.labels
         for index, point, area in zip(

@@ -13,22 +13,24 @@ import numpy as np
 
 # A number, a NumPy array, a JAX array or a tracer.
 Array = Any
+# Arrays in any nesting of containers that JAX knows.
+PyTree = Any
 
 
-def is_traced(*values: Any) -> bool:
+def is_traced(*values: PyTree) -> bool:
     jax = sys.modules.get("jax")  # nothing is traced before JAX has been imported
     return jax is not None and any(
         isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values)
     )
 
 
-def namespace(*values: Any) -> ModuleType:
-    """``jax.numpy`` if any leaf of ``values`` is being traced, and otherwise ``numpy``."""
+def namespace(*values: PyTree) -> ModuleType:
+    """Return ``jax.numpy`` if any leaf of ``values`` is being traced, and otherwise ``numpy``."""
     return sys.modules["jax"].numpy if is_traced(*values) else np
 
 
-def fresh(tree: Any) -> Any:
-    """The same pytree with its NumPy arrays copied, for long-lived ones that may enter a trace.
+def fresh(tree: PyTree) -> PyTree:
+    """Copy the NumPy arrays of a long-lived pytree that may enter a trace.
 
     JAX 0.10 remembers a traced constant's precision by the array's identity, and fails when one
     array meets both float32 and float64 programs.
@@ -39,14 +41,14 @@ def fresh(tree: Any) -> Any:
 
 
 def promoted(real: Array, other: Array) -> Array:
-    """Complex if ``other`` is, which JAX's strict type promotion wants spelled out."""
+    """Make ``real`` complex if ``other`` is, as JAX's strict type promotion wants."""
     if is_traced(real, other) and np.iscomplexobj(other):
         real = namespace(real, other).asarray(real)
         return real.astype(np.result_type(real.dtype, np.complex64))
     return real
 
 
-def finite_array(name: str, value: Any, allow_complex: bool = False) -> Array:
+def finite_array(name: str, value: Array, allow_complex: bool = False) -> Array:
     """Return a tracer as it is, and anything else as a checked float64 or complex128 array."""
     if is_traced(value):
         return namespace(value).asarray(value) * 1.0
@@ -68,15 +70,15 @@ def refuse_nan(name: str, value: Array) -> Array:
     return value
 
 
-def check_variance(value: Any) -> Array:
-    """From 0 to infinity, as a JAX array."""
+def check_variance(value: Array) -> Array:
+    """Return a variance from 0 to infinity as a JAX array."""
     variance = refuse_nan("noise_variance", sys.modules["jax"].numpy.asarray(value))
     if variance.dtype.kind == "c" or (not is_traced(variance) and np.any(np.less(variance, 0))):
         raise ValueError("noise_variance must be real, and not negative.")
     return variance
 
 
-def probabilities(name: str, value: Any) -> Array:
+def probabilities(name: str, value: Array) -> Array:
     """Check a distribution over all its axes, and repair the sum of one rounded in print."""
     pmf = finite_array(name, value)
     if is_traced(pmf):

@@ -39,7 +39,7 @@ def setting(default: Any, *arguments: Any, **keywords: Any) -> Any:
     return dataclasses.field(default=default, metadata={"setting": Setting(*arguments, **keywords)})
 
 
-def same_setting(part: Any, name: str) -> Any:
+def same_setting(part: object, name: str) -> Any:
     """Return a dataclass field like another part's."""
     field = fields_of(part)[name]
     return dataclasses.field(default=field.default, metadata=field.metadata)
@@ -49,7 +49,7 @@ def setting_of(field: dataclasses.Field) -> Setting:
     return field.metadata.get("setting", Setting())
 
 
-def fields_of(part: Any) -> dict[str, dataclasses.Field]:
+def fields_of(part: object) -> dict[str, dataclasses.Field]:
     """Return the fields of a class or an instance by name; none unless it is a dataclass."""
     fields = dataclasses.fields(part) if dataclasses.is_dataclass(part) else ()
     return {field.name: field for field in fields}
@@ -65,14 +65,14 @@ def parser_of(field: dataclasses.Field) -> Callable[[str, Any], Any]:
     )
 
 
-def check_fields(part: Any) -> None:
+def check_fields(part: object) -> None:
     for name, field in fields_of(part).items():
         check, value = setting_of(field).check, getattr(part, name)
         if check and value is not None and not is_traced(value):
             object.__setattr__(part, name, check(value))
 
 
-def is_built_in(part: Any) -> bool:
+def is_built_in(part: object) -> bool:
     return type(part).__module__.startswith("pasjax.")
 
 

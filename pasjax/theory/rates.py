@@ -106,7 +106,7 @@ def achievable_rate(
     model, given = as_channel(channel), as_constellation(constellation, labels)
     section = _section(given, metric)
     is_text = isinstance(constellation, str | os.PathLike)
-    name = os.path.basename(constellation) if is_text else given.describe()
+    name = os.path.basename(str(constellation)) if is_text else given.describe()
     points = np.ravel(check_snr_db(snr_db))
     if is_awgn(model):
         rate, half_width = awgn_rate([section], points), 0.0

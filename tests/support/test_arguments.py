@@ -22,7 +22,7 @@ def test_order_is_the_older_spelling_of_nodes():
 @pytest.mark.parametrize("name", ["threshold", "exit_curves"])
 def test_a_threshold_tells_its_modulation_from_its_channel(name, monkeypatch):
     def stop(*arguments):
-        raise StopIteration(*arguments[:2])
+        raise StopIteration(arguments[0].field.q, arguments[1])
 
     monkeypatch.setattr(population, "Observations", stop)
     bpsk, fading = pasjax.SymbolChannel.bpsk(), pasjax.Rayleigh()
@@ -35,7 +35,7 @@ def test_a_threshold_tells_its_modulation_from_its_channel(name, monkeypatch):
     ):
         with pytest.raises(StopIteration) as stopped:
             getattr(pasjax, name)(pasjax.Ensemble.regular(3, 6), *arguments, **keywords, **shared)
-        assert stopped.value.args == (bpsk, fading)
+        assert stopped.value.args == (2, fading)
 
 
 def test_a_threshold_takes_a_constellation_by_its_labels():

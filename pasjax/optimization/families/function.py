@@ -9,7 +9,7 @@ import numpy as np
 
 from pasjax.modulation.constellation import Constellation, check_planar
 from pasjax.optimization.families.family import STATIC, ByIdentity, Family
-from pasjax.support.arrays import Array, finite_array, namespace
+from pasjax.support.arrays import Array, PyTree, finite_array, namespace
 
 # L-BFGS keeps 60 vectors of this length.
 MAX_PARAMETERS = 10**6
@@ -48,7 +48,9 @@ class FunctionFamily(Family):
         return {"stretch": {}, "parameters": self.unflatten.value(np.asarray(parameters, float))}
 
 
-def function_family(function: Callable[[Any], Any], parameters: Any) -> FunctionFamily:
+def function_family(
+    function: Callable[[PyTree], Constellation | Array], parameters: PyTree
+) -> FunctionFamily:
     leaves, structure = jax.tree.flatten(parameters)
     leaves = [finite_array("parameters", leaf, allow_complex=True) for leaf in leaves]
     parts = [np.array([x.real, x.imag] if np.iscomplexobj(x) else [x]) for x in leaves]
@@ -59,7 +61,7 @@ def function_family(function: Callable[[Any], Any], parameters: Any) -> Function
             f"function starts; got {ends[-1]}."
         )
 
-    def unflatten(vector: Array) -> Any:
+    def unflatten(vector: Array) -> PyTree:
         join = jax.lax.complex if isinstance(vector, jax.Array) else lambda re, im: re + 1j * im
         spans = zip(ends, ends[1:], parts, strict=False)
         arrays = [vector[start:end].reshape(part.shape) for start, end, part in spans]

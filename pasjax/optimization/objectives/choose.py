@@ -5,7 +5,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from pasjax.channels.channel import Channel, as_samples, observe, with_quadrature
+from pasjax.channels.channel import Channel, Observation, as_samples, observe, with_quadrature
 from pasjax.channels.choose import is_awgn, is_named
 from pasjax.channels.contract import warn_if_miscalibrated
 from pasjax.modulation.cqam import Cqam
@@ -43,7 +43,7 @@ def held(channel: Channel) -> Channel | ByIdentity:
 
 
 def check_differentiable(channel: Channel, points: np.ndarray) -> None:
-    def observation(samples: jax.Array) -> Any:
+    def observation(samples: jax.Array) -> Observation:
         keys = jax.random.split(jax.random.key(0, impl="threefry2x32"), 1)
         return observe(channel, keys, samples, jax.numpy.float32(0.1))
 

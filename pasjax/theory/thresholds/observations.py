@@ -6,7 +6,7 @@ commute with that shift, which makes the analysis exact for a random coset of th
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -21,7 +21,7 @@ from pasjax.modulation.constellation import Constellation
 from pasjax.modulation.cqam import Cqam
 from pasjax.modulation.point_shapes import MAX_DIMENSIONS
 from pasjax.shaping.distributions import entropy
-from pasjax.support.arrays import finite_array, probabilities
+from pasjax.support.arrays import Array, finite_array, probabilities
 from pasjax.support.checks import check_choice, check_number
 from pasjax.theory.sampling import FRAME_SAMPLES, sobol_nodes
 
@@ -106,7 +106,21 @@ class SymbolChannel:
         return cls([(share, points, pmf), (1 - share, scale * points, None)])
 
 
-Modulation = Cqam | SymbolChannel
+class Modulation(NamedTuple):
+    """Density evolution sees a constellation or a :class:`SymbolChannel` as this.
+
+    Attributes:
+        sections: at a mean power of 1. Their points have an axis for each symbol that picks one,
+            and then an axis of samples; ``pmf`` is that of the first symbol.
+        symbols_a_point: 2 for a CQAM, and otherwise 1.
+        bits, dimensions: the mean entropy of a symbol, and the real dimensions that it takes.
+    """
+
+    field: Field
+    sections: list[Section]
+    symbols_a_point: int
+    bits: float
+    dimensions: int
 
 
 def _checked_section(fraction: float, points: ArrayLike, pmf: ArrayLike | None) -> Section:
@@ -129,38 +143,35 @@ def is_modulation(value: object) -> bool:
 
 def as_modulation(given: Constellation | SymbolChannel) -> Modulation:
     """Any constellation but a CQAM has a point for each field element: its label, or its index."""
-    if isinstance(given, Modulation):
-        return given
-    if not isinstance(given, Constellation):
+    if not is_modulation(given):
         raise ValueError(
             f"modulation must be a Constellation, a Cqam or a SymbolChannel; got {given!r}."
         )
-    order = np.arange(given.size) if given.labels is None else np.lexsort(given.labels.T[::-1])
-    return SymbolChannel([(1.0, given.points[order], given.pmf[order])])
-
-
-def modulation_field(modulation: Modulation) -> Field:
-    return Field(modulation.p) if isinstance(modulation, Cqam) else modulation.field
+    if isinstance(given, Cqam):
+        shells = Section(1.0, given.points[..., None] / np.sqrt(given.energy), given.shell_pmf)
+        bits = (entropy(given.shell_pmf) + np.log2(given.p)) / 2
+        return Modulation(Field(given.p), [shells], 2, bits, 1)
+    if isinstance(given, Constellation):
+        order = np.arange(given.size) if given.labels is None else np.lexsort(given.labels.T[::-1])
+        given = SymbolChannel([(1.0, given.points[order], given.pmf[order])])
+    sections = [s._replace(points=s.points / np.sqrt(given.power)) for s in given.sections]
+    bits = sum(s.fraction * entropy(s.pmf) for s in sections)
+    return Modulation(given.field, sections, 1, bits, given.dimensions)
 
 
 def net_rate(ensemble: Ensemble, modulation: Modulation) -> float:
     """Return the symbols' entropy less the parity, in bit per real dimension."""
-    symbol_bits = np.log2(modulation_field(modulation).q)
-    if isinstance(modulation, Cqam):
-        if ensemble.code_rate < 0.5 - 1e-9:
-            raise ValueError(
-                "the ensemble's code rate must be at least 1/2 for CQAM, because parity symbols"
-                f" can only pick phases; got {ensemble.code_rate:g}."
-            )
-        bits, dimensions = (entropy(modulation.shell_pmf) + symbol_bits) / 2, 1
-    else:
-        bits = sum(s.fraction * entropy(s.pmf) for s in modulation.sections)
-        dimensions = modulation.dimensions
-    rate = float(bits - (1 - ensemble.code_rate) * symbol_bits) / dimensions
+    if modulation.symbols_a_point == 2 and ensemble.code_rate < 0.5 - 1e-9:
+        raise ValueError(
+            "the ensemble's code rate must be at least 1/2 for CQAM, because parity symbols"
+            f" can only pick phases; got {ensemble.code_rate:g}."
+        )
+    parity = (1 - ensemble.code_rate) * np.log2(modulation.field.q)
+    rate = float(modulation.bits - parity) / modulation.dimensions
     if rate < 1e-6:
         raise ValueError(
             f"the net rate must be above 0; got {rate:.4g} from a code rate of"
-            f" {ensemble.code_rate:g} and symbols of {bits:.4g} bit."
+            f" {ensemble.code_rate:g} and symbols of {modulation.bits:.4g} bit."
         )
     return rate
 
@@ -175,22 +186,17 @@ class Observations:
     def __init__(
         self, modulation: Modulation, channel: Channel, sent: int, rng: np.random.Generator
     ) -> None:
-        field = modulation_field(modulation)
-        if isinstance(modulation, Cqam):
-            points = modulation.points[..., None] / np.sqrt(modulation.energy)
-            parts = [(points, modulation.shell_pmf, sent // 2)]
-        else:
-            counts = apportion([section.fraction for section in modulation.sections], sent)
-            parts = [
-                (section.points / np.sqrt(modulation.power), section.pmf, count)
-                for section, count in zip(modulation.sections, counts, strict=True)
-                if count
-            ]
+        fractions = [section.fraction for section in modulation.sections]
+        counts = apportion(fractions, sent // modulation.symbols_a_point)
         self._name = channel.name
-        self._parts = [_receiver(field, channel, *part, rng) for part in parts]
+        self._parts = [
+            _receiver(modulation.field, channel, section.points, section.pmf, int(count), rng)
+            for section, count in zip(modulation.sections, counts, strict=True)
+            if count
+        ]
 
     def weights(self, snr_db: float) -> np.ndarray:
-        """Posteriors, float32 ``[q, sent]``, or for CQAM ``[shell, phase, sent / 2]``."""
+        """Return posteriors, float32 ``[q, sent]``, or for CQAM ``[shell, phase, sent / 2]``."""
         logits = np.concatenate([part(10 ** (-snr_db / 10)) for part in self._parts], axis=-1)
         if np.isnan(logits).any():
             raise ValueError(f"the channel {self._name} gives NaN at {snr_db:g} dB.")
@@ -200,12 +206,12 @@ class Observations:
 
 
 def marginals(weights: np.ndarray) -> np.ndarray:
-    """``[q, sent]``: each symbol's weights when nothing is known of its point's other symbol."""
+    """Return each symbol's weights, ``[q, sent]``, knowing nothing of its point's other symbol."""
     return weights if weights.ndim == 2 else np.hstack([weights.sum(axis=1), weights.sum(axis=0)])
 
 
 def apportion(fractions: Sequence[float], total: int) -> np.ndarray:
-    """Counts in these proportions, whose running sums are all within a half of exact."""
+    """Return counts in these proportions, whose running sums are all within a half of exact."""
     ends = np.cumsum([0, *fractions])
     return np.diff(np.rint(ends * (total / ends[-1])).astype(int))
 
@@ -222,7 +228,7 @@ def _receiver(
     quadrature, width = with_quadrature(channel), points.shape[-1]
     normals_each = quadrature._normal_count(points) if quadrature else 0
     uniform, normals = sobol_nodes(count, width * normals_each, rng)
-    sent: list[Any] = [np.searchsorted(np.cumsum(pmf), uniform)]
+    sent: list[Array] = [np.searchsorted(np.cumsum(pmf), uniform)]
     # Built-in channels are alike under a turn by 2π/p, so phase 0 can stand for all.
     sent += [rng.integers(1 if quadrature else field.q, size=count) for _ in points.shape[1:-1]]
     samples = as_samples(points[tuple(sent)])

@@ -5,7 +5,7 @@ Rewiring keeps the messages independent, as in an infinitely long code. They are
 """
 
 import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -17,7 +17,7 @@ from pasjax.channels.choose import ChannelLike, as_channel
 from pasjax.codes.ensemble import MAX_CHECK_DEGREE, Ensemble
 from pasjax.decoding.contract import CHECK_FLOOR
 from pasjax.modulation.constellation import Constellation
-from pasjax.modulation.cqam import Cqam
+from pasjax.support.arrays import Array
 from pasjax.support.checks import check_choice, check_integer, check_number
 from pasjax.theory.thresholds.graph import Wiring, class_leaders, sample_columns, sample_sides, wire
 from pasjax.theory.thresholds.observations import (
@@ -26,7 +26,6 @@ from pasjax.theory.thresholds.observations import (
     SymbolChannel,
     as_modulation,
     marginals,
-    modulation_field,
     net_rate,
 )
 
@@ -44,12 +43,12 @@ Groups = tuple[tuple[int, int], ...]
 class _Graph(NamedTuple):
     to_variables: Wiring
     to_checks: Wiring
-    products: np.ndarray  # [q, check sockets], each socket's coefficient times each element
-    quotients: np.ndarray | None  # the same with the inverses, if sockets share coefficients
-    column_of_node: np.ndarray
-    node_of_column: np.ndarray
-    real_variable_sockets: np.ndarray
-    real_check_sockets: np.ndarray
+    products: Array  # [q, check sockets], each socket's coefficient times each element
+    quotients: Array | None  # the same with the inverses, if sockets share coefficients
+    column_of_node: Array
+    node_of_column: Array
+    real_variable_sockets: Array
+    real_check_sockets: Array
 
 
 class Population:
@@ -71,7 +70,7 @@ class Population:
                 f"ensemble must be an Ensemble, such as Ensemble.of(code); got {ensemble!r}."
             )
         modulation = as_modulation(given)
-        self.field = modulation_field(modulation)
+        self.field = modulation.field
         self.net_rate = net_rate(ensemble, modulation)
         self.in_loop = check_choice("demapping", demapping, ("iterative", "once")) == "iterative"
         self.iterations = check_integer("iterations", iterations, 1, MAX_ITERATIONS)
@@ -85,7 +84,7 @@ class Population:
         coefficients = 1 + rng.permutation(checks.edge_types.size) % (self.field.q - 1)
         quotients = None
         if self.sharing > 1:
-            if isinstance(modulation, Cqam):
+            if modulation.symbols_a_point == 2:
                 raise ValueError(f"sharing needs a SymbolChannel, not a Cqam; got {sharing:g}.")
             coefficients = coefficients[class_leaders(ensemble, checks, self.sharing, rng)]
             quotients = self.field.mul_table[:, self.field.inverse_table[coefficients]]
@@ -130,9 +129,9 @@ class Population:
 
 
 def _sent_columns(ensemble: Ensemble, modulation: Modulation, samples: int | None) -> int:
-    q = modulation_field(modulation).q
+    q = modulation.field.q
     sent_share = sum(v.fraction for v in ensemble.variables if not v.punctured)
-    channel_floats = q if isinstance(modulation, Cqam) else modulation.dimensions
+    channel_floats = q if modulation.symbols_a_point == 2 else modulation.dimensions
     floats_per_sample = q * (ensemble.edges.sum() / sent_share + channel_floats)
     most = int(MAX_FLOATS / floats_per_sample)
     if samples is None:
@@ -152,7 +151,7 @@ def _iterate(
     variable_groups: Groups,
     check_groups: Groups,
     information: bool,
-    graph: Any,
+    graph: _Graph,
     evidence: jax.Array,
     messages: jax.Array,
     turns: jax.Array,
@@ -180,7 +179,7 @@ def _iterate(
 
 
 def _update_variables(
-    graph: Any, incoming: list[jax.Array], evidence: jax.Array
+    graph: _Graph, incoming: list[jax.Array], evidence: jax.Array
 ) -> tuple[jax.Array, jax.Array]:
     """The messages to checks, up to a factor, and the beliefs ``[q, columns]``."""
     logits = jnp.hstack([jnp.log(group).sum(axis=1) for group in incoming])
@@ -228,7 +227,7 @@ def _demap(evidence: jax.Array, from_code: jax.Array) -> jax.Array:
     return jnp.pad(evidence, ((0, 0), (0, punctured)), constant_values=1)
 
 
-def _sources(wiring: Any, turn: jax.Array) -> jax.Array:
+def _sources(wiring: Wiring, turn: jax.Array) -> jax.Array:
     place = wiring.rank + (turn * wiring.size).astype(jnp.int32)
     place = jnp.where(place < wiring.size, place, place - wiring.size)
     return wiring.sources.at[wiring.start + place].get(mode="promise_in_bounds")
