@@ -87,9 +87,6 @@ class Channel(Part, abc.ABC):
         """
         return None
 
-    def _equalised(self, observation: Observation, noise_variance: jax.Array) -> Any:
-        return self.gaussian_form(observation, noise_variance)
-
 
 class Equalised(Channel):
     """A channel whose receiver sees Gaussian noise; demappers have a faster way for it."""

@@ -121,9 +121,12 @@ def read_label_text(text: str, count: int) -> np.ndarray:
         if not bits and (found := found or [c for c in named if may_name_labels(c[0])]):
             return agreed_labels(found, count)
         columns = bits or [c for name, c in named if not name or role_of(name) != "index"]
-    elif header and all(map(role_of, header)) and role_of(header[0]) == "index" and header[0]:
-        columns = []
-    if not columns:
+    # With its labels missing, a table has lost its separators too.
+    names = re.findall(r"\w+", " ".join(header))
+    is_cut = (
+        len(names) > len(rows[0][1]) and role_of(names[0]) == "index" and all(map(role_of, names))
+    )
+    if not columns or is_cut:
         raise ValueError(f"line {rows[0][0]} has its number, and no label.")
     table = np.stack(columns, axis=1)
     if min(table.shape) > 1:

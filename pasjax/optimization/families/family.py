@@ -32,10 +32,6 @@ def kurtosis(constellation: Constellation) -> Array:
     return (constellation.pmf.ravel() * energies(constellation) ** 2).sum()
 
 
-def at_unit_power(constellation: Constellation) -> Constellation:
-    return constellation.at_unit_power()
-
-
 def even_steps(pmf: np.ndarray) -> np.ndarray:
     """Steps in inverse proportion to their effect make the problem far better conditioned."""
     return 1 / np.sqrt(len(pmf) * pmf + 0.02)

@@ -17,7 +17,7 @@ from pasjax.channels.choose import ChannelLike, as_channel
 from pasjax.codes.ensemble import MAX_CHECK_DEGREE, Ensemble
 from pasjax.decoding.contract import CHECK_FLOOR
 from pasjax.modulation.constellation import Constellation
-from pasjax.support.arrays import Array
+from pasjax.support.arrays import Array, PyTree
 from pasjax.support.checks import check_choice, check_integer, check_number
 from pasjax.theory.thresholds.graph import Wiring, class_leaders, sample_columns, sample_sides, wire
 from pasjax.theory.thresholds.observations import (
@@ -227,7 +227,7 @@ def _demap(evidence: jax.Array, from_code: jax.Array) -> jax.Array:
     return jnp.pad(evidence, ((0, 0), (0, punctured)), constant_values=1)
 
 
-def _sources(wiring: Wiring, turn: jax.Array) -> jax.Array:
+def _sources(wiring: PyTree, turn: jax.Array) -> jax.Array:
     place = wiring.rank + (turn * wiring.size).astype(jnp.int32)
     place = jnp.where(place < wiring.size, place, place - wiring.size)
     return wiring.sources.at[wiring.start + place].get(mode="promise_in_bounds")
