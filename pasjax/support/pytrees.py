@@ -26,7 +26,10 @@ def _is_fixed(value: object, field: dataclasses.Field | None) -> bool:
     # A field of the type float may well hold 100.
     is_real = field is not None and re.search(r"\b(float|complex)\b", str(field.type))
     kinds = (str, bytes, enum.Enum, bool, np.bool_, *(() if is_real else (int, np.integer)))
-    leaves = jax.tree.leaves(value, is_leaf=lambda inner: isinstance(inner, Part))
+    try:
+        leaves = jax.tree.leaves(value, is_leaf=lambda inner: isinstance(inner, Part))
+    except ValueError:  # a dict whose keys JAX cannot sort
+        return True
     if any(isinstance(leaf, Part) for leaf in leaves):  # it sorts its own settings
         return False
     return bool(leaves) and all(isinstance(leaf, kinds) or callable(leaf) for leaf in leaves)

@@ -63,6 +63,7 @@ def test_a_class_that_its_author_registers_or_writes_by_hand_works():
 
         def __init__(self, taps):
             self.taps, self.kind = np.array(taps), "filter"
+            self.by_point = {1j: 0.1, -1j: 0.2}
 
     assert jax.tree.leaves(Registered(2.0)) == []
     passed = jax.jit(lambda channel: channel)(ByHand([1.0, 0.5]))
