@@ -55,7 +55,7 @@ def move_the_default_constellation(monkeypatch, factor):
 def test_a_folder_of_the_first_release_goes_on_under_its_command(run, tmp_path):
     old = begin(tmp_path / "out", "0.1.0", n="240", low_floor=False)
     status, _, messages = run("simulate", "--n=240", "--gap=1", "--max-frames=8", "--out=out")
-    [note] = [line for line in messages.splitlines() if "warning" in line]
+    [note] = [line for line in messages.splitlines() if "default" in line]
     assert status == 0
     assert "default has changed" in note
     assert "another --out" in note
