@@ -10,6 +10,7 @@ import typer
 
 from pasjax.cli import flags
 from pasjax.cli.flags import Text, flag
+from pasjax.cli.transmit import BitOrder
 
 if TYPE_CHECKING:
     from pasjax.samples.receiver import Reception
@@ -87,18 +88,21 @@ def receive(
     ] = None,
     sample_type: Annotated[Text, flag("TYPE", "Of a raw file, as cf32, ci16 or cu8.")] = None,
     out: Annotated[Text, flag("FILE", "Write the decoded bits to .npz, .npy or .mat.")] = None,
+    bit_order: BitOrder = None,
     overwrite: flags.Overwrite = False,
     as_json: flags.Json = False,
     **given: Any,
 ) -> None:
     """Decode received samples, one for each point that pasjax transmit wrote.
 
-    Give the link flags that transmit had; the decoder's may differ, and --channel is the
-    receiver's model. With --sent it finds the frames in a capture that starts anywhere, counts
-    errors and measures the achievable rate. Without, the frames that decode tell the gain, its
-    phase and the noise.
+    The link comes from FILE or from --sent, if transmit wrote one of them. Otherwise give the link
+    flags that transmit had. The receiver's flags always apply, and --channel is its model.
 
-    Example: pasjax receive --p 7 --n 6000 received.npy --sent sent.npz
+    With --sent it finds the frames in a capture that starts anywhere, counts errors and measures
+    the achievable rate. Without, the frames that decode tell the gain, its phase and the noise.
+    Wild samples, cycle slips, dropped samples and offsets are named with their frames.
+
+    Example: pasjax receive received.npy --sent sent.npz
     """
     from pasjax.cli.outputs import print_json
     from pasjax.cli.run_file import plan_link
@@ -118,27 +122,31 @@ def receive(
 
     import numpy as np
 
-    from pasjax.links.build import build_link
     from pasjax.samples.damage import damage_lines
-    from pasjax.samples.receiver import Receiver
+    from pasjax.samples.receiver import open_sources, settle
+    from pasjax.samples.recorded import link_for
     from pasjax.samples.writing import ARRAY_SUFFIXES, check_out
 
     inputs = samples, sent, *settings.values()
     path = None if out is None else check_out(out, ARRAY_SUFFIXES, overwrite, *inputs)
-    link = build_link(**settings)
+    sources = open_sources(samples, sent, sample_type)
+    # A run without a scheme has been given the default one, which a recording may overrule.
+    is_default = not run_files and given.get("scheme") is None
+    defaults = {"scheme": settings.pop("scheme")} if is_default and "scheme" in settings else {}
+    link = link_for(sources, settings, defaults)
 
     def show(done: int, frames: int) -> None:
         if sys.stderr.isatty():
             line = f"{done} of {frames} frames" * int(done < frames)
             print(f"\r\x1b[K{line}", end="", file=sys.stderr, flush=True)
 
-    receiver = Receiver(link, samples, sent, snr_db, known_gain, array, sample_type, show)
+    recording = settle(link, sources, snr_db, known_gain, array, bit_order, show)
     if path:
-        receiver.write(path)
+        recording.write(path)
     else:
-        for _ in receiver.decode():
+        for _ in recording.decode():
             pass
-    found = receiver.reception(np.zeros((0, 0)))
+    found = recording.reception(np.zeros((0, 0)))
     document = _document(found, link.describe())
     if as_json:
         print_json(document)

@@ -10,6 +10,9 @@ from pasjax.cli import flags
 from pasjax.cli.flags import Text, flag
 
 _DEFAULT_FRAMES, _MOST_FRAMES = 100, 10**9
+BitOrder = Annotated[
+    Text, flag("NAME", "Of an unshaped code: code (default), parity-first or 0.2.")
+]
 
 
 @flags.with_link_flags()
@@ -22,6 +25,7 @@ def transmit(
     frames: Annotated[Text, flag("INT", "Frames of random bits. Default 100.")] = None,
     bits: Annotated[Text, flag("FILE", "Your own: an array, or a text of 0 and 1.")] = None,
     seed: Annotated[Text, flag("INT", "Of the random bits. Default 0.")] = None,
+    bit_order: BitOrder = None,
     overwrite: flags.Overwrite = False,
     as_json: flags.Json = False,
     **given: Any,
@@ -29,7 +33,7 @@ def transmit(
     """Write a link's samples [frames, samples] and their source bits.
 
     There is one sample for each point, of mean power 1. Send them through your own channel, and
-    give what comes out to pasjax receive, with the same link flags.
+    give what comes out to pasjax receive, with --sent FILE: the file carries the link.
 
     Example: pasjax transmit --p 7 --n 6000 --frames 100 --out sent.npz
     """
@@ -46,16 +50,19 @@ def transmit(
 
     from pasjax.links.build import build_link
     from pasjax.samples.ends import Ends
+    from pasjax.samples.orders import warn_if_parity_is_first
     from pasjax.samples.sigmf_files import files_of
     from pasjax.samples.transmitter import RandomBits, given_bits, write_transmission
     from pasjax.samples.writing import SAMPLE_SUFFIXES, check_out
 
     path = check_out(out, SAMPLE_SUFFIXES, overwrite, bits, *settings.values())
-    ends = Ends(build_link(**settings))
+    ends = Ends(build_link(**settings), bit_order)
+    if bit_order is None:
+        warn_if_parity_is_first(ends.link)
     source = RandomBits(count, ends.bits, number) if bits is None else given_bits(ends, bits)
     if frames is not None and len(source) != count:
         raise ValueError(f"--frames is {count}, but {bits} has the bits of {len(source)} frames.")
-    write_transmission(ends, source, path)
+    write_transmission(ends, source, path, settings)
     about, files = ends.link.describe(), [str(file) for file in files_of(path)]
     if as_json:
         sizes = {"frames": len(source), "samples": ends.samples, "source_bits": ends.bits}

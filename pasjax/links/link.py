@@ -97,7 +97,11 @@ class Link(Frozen):
         settings: ReceiverSettings,
         names: Sequence[str],
     ) -> None:
-        self.channel, self._settings, self._names = as_channel(channel), settings, tuple(names)
+        self.channel, self.receiver_settings, self._names = (
+            as_channel(channel),
+            settings,
+            tuple(names),
+        )
         self.transmitter, self.receiver = build_ends(layout, matcher, self.channel, settings)
         self.scheme, self.code, self.matcher = layout.scheme, layout.code, matcher
         self.decoder = self.receiver.decoder
@@ -124,7 +128,7 @@ class Link(Frozen):
         >>> pasjax.bpsk_link(n=120).replace(channel="rayleigh", iterations=20, names=["quick"])
         <Link: BPSK F_2, n=120, 0.500 bit, rayleigh, quick>
         """
-        known = ["channel", "code", "names", *vars(self._settings)]
+        known = ["channel", "code", "names", *vars(self.receiver_settings)]
         if unknown := sorted(changes.keys() - known):
             raise TypeError(
                 f"replace cannot change {unknown[0]!r}, only {', '.join(known)}. Use build_link."
@@ -138,7 +142,7 @@ class Link(Frozen):
         channel, names = changes.pop("channel", self.channel), changes.pop("names", self._names)
         names = [names] if isinstance(names, str) else names
         link = object.__new__(type(self))
-        settings = dataclasses.replace(self._settings, **changes)
+        settings = dataclasses.replace(self.receiver_settings, **changes)
         link._assemble(layout, self.matcher, channel, settings, names)
         return link
 
@@ -234,7 +238,9 @@ class Link(Frozen):
             return wrong, jnp.sum(self.code.syndrome(decided) != 0)
 
         trace: dict[str, list[int]] = {"symbol_errors": [], "unsatisfied_checks": []}
-        most = self.decoder.iterations and max(self.decoder.iterations, self._settings.rounds)
+        most = self.decoder.iterations and max(
+            self.decoder.iterations, self.receiver_settings.rounds
+        )
         for iterations in np.arange(1, most + 1, dtype=np.int32):
             for counts, count in zip(trace.values(), faults(key[None], iterations), strict=True):
                 counts.append(int(count))

@@ -3,11 +3,9 @@
 import math
 import warnings
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from pasjax.identity.signature import check_identity
 from pasjax.samples.alignment import (
     CHANCE,
     Alignment,
@@ -32,7 +30,7 @@ from pasjax.samples.layout import (
     sample_readings,
     spread,
 )
-from pasjax.samples.reading import open_source
+from pasjax.samples.reading import Source
 from pasjax.samples.track import Track
 
 # Samples that were sent are decoded as if at 60 dB, and must be the link's to this distance.
@@ -48,9 +46,8 @@ _MOST_KEPT = 2**21
 class Sent:
     """The bits and samples of each frame, from either of them."""
 
-    def __init__(self, ends: Ends, given: Any) -> None:
-        source = open_source("sent", given, "either")
-        check_identity(source.name, source.identity, ends)
+    def __init__(self, ends: Ends, source: Source) -> None:
+        source.check_link(ends)
         self._ends, self.name = ends, source.name
         self._bits: np.ndarray | None = None
         self._samples: Reading | None = None

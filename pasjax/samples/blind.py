@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pasjax.codes.uncoded import NoCode
 from pasjax.samples.alignment import ceiling
 from pasjax.samples.ends import Ends
 from pasjax.samples.layout import Reading, misfit, spread
@@ -96,7 +97,7 @@ class Search:
         self._gain, self._variance = gain, variance
         self._turns = 1 if gain else symmetry(ends.sections)
         rate = ends.link.net_rate
-        if not ends.link.code.edges:
+        if isinstance(ends.link.code, NoCode):
             rate = min(rate, _UNCODED_SHARE * highest_rate(ends.sections))
         self.limit_db = awgn_snr_db(ends.sections, rate)
         self._trial = 10 ** (-(self.limit_db + _TRIAL_MARGIN_DB) / 10)
@@ -276,7 +277,7 @@ class Search:
         return dataclasses.replace(reading, ceiling=math.inf), fit
 
     def _search(self) -> tuple[Reading, Fit]:
-        if not self._ends.link.code.edges:
+        if isinstance(self._ends.link.code, NoCode):
             reading = self._plain_reading("an uncoded link cannot check that")
             if not self._gain:
                 warnings.warn(

@@ -1,4 +1,4 @@
-"""A link's chain, cut open at the channel and run in batches."""
+"""A link's transmitter and receiver, run in batches on NumPy arrays."""
 
 import functools
 from collections.abc import Callable
@@ -12,8 +12,10 @@ from pasjax.channels.channel import Channel, Observation
 from pasjax.channels.function import FunctionChannel
 from pasjax.channels.mismatched import Mismatched
 from pasjax.links.link import Link
+from pasjax.samples.orders import BIT_ORDERS, CODE, ordered
 from pasjax.shaping.ideal import IdealMatcher
 from pasjax.simulation.memory import frames_per_device
+from pasjax.support.checks import check_choice
 from pasjax.support.faults import fault_of
 
 # Short recordings share one compiled program. Long ones get a second, with a simulation's batch.
@@ -22,7 +24,7 @@ _MOST_SAMPLES = 2**21
 
 
 class Decisions(NamedTuple):
-    """uint8 ``[frames, source_bits]``, bool ``[frames]`` and int32 ``[frames]``."""
+    """The decoder's uint8 bits ``[frames, source_bits]``, and two arrays ``[frames]``."""
 
     bits: np.ndarray
     converged: np.ndarray
@@ -48,28 +50,24 @@ def as_observation(channel: Channel, samples: jax.Array, variance: jax.Array) ->
     return samples
 
 
-def _send(link: Link, bits: jax.Array) -> jax.Array:
-    return link.transmitter.modulate(link.transmitter.encode(bits))
-
-
-def _decode(link: Link, samples: jax.Array, variance: jax.Array) -> tuple[jax.Array, ...]:
-    decoded = link.receiver(as_observation(link.channel, samples, variance), variance)
-    bits = link.transmitter.bits(decoded.symbols)
-    return bits.astype(jnp.uint8), decoded.converged, decoded.iterations
-
-
 @functools.lru_cache(maxsize=8)
-def _programs(link: Link) -> tuple[Any, Any]:
-    return jax.jit(functools.partial(_send, link)), jax.jit(functools.partial(_decode, link))
+def _programs(link: Link, bit_order: str) -> tuple[Callable[..., Any], Callable[..., Any]]:
+    ends = ordered(link, bit_order)
+
+    def decode(samples: jax.Array, variance: jax.Array) -> tuple[jax.Array, ...]:
+        decoded = ends.receiver(as_observation(link.channel, samples, variance), variance)
+        return ends.bits(decoded.symbols).astype(jnp.uint8), decoded.converged, decoded.iterations
+
+    return jax.jit(ends.send), jax.jit(decode)
 
 
 class Ends:
-    """From bits to samples and back, on NumPy arrays of any number of frames.
+    """A link's two ends map bits to samples and back, for any number of frames.
 
     A frame's bits go first to the shaping matcher, and the rest to the uniform symbols.
     """
 
-    def __init__(self, link: Link) -> None:
+    def __init__(self, link: Link, bit_order: str | None = None) -> None:
         if not isinstance(link, Link):
             raise ValueError(f"link must be a Link, as from build_link; got {type(link).__name__}.")
         if isinstance(link.matcher, IdealMatcher):
@@ -77,6 +75,10 @@ class Ends:
                 "the ideal matcher draws its symbols at random and maps no bits, so its link can "
                 "only be simulated. Use the matcher ccdm or sphere."
             )
+        self.bit_order = (
+            CODE if bit_order is None else check_choice("bit_order", str(bit_order), BIT_ORDERS)
+        )
+        self._send, self._decode = _programs(link, self.bit_order)
         self.link, self.sections = link, link.receiver.sections
         self.bits, self.samples = link.source_bits, link.transmitter.layout.samples
         self.is_complex = self.sections[0].point_dimensions == 2
@@ -90,11 +92,11 @@ class Ends:
         self.batch = frames_per_device(self.link, jax.local_devices()[:1], None, most, 1)
 
     def send(self, bits: np.ndarray) -> np.ndarray:
-        return in_batches(_programs(self.link)[0], self.batch, [bits.astype(np.uint8)])
+        return in_batches(self._send, self.batch, [bits.astype(np.uint8)])
 
     def decode(self, samples: np.ndarray, variance: float) -> Decisions:
-        """``samples`` are at the scale that was sent."""
-        program, arrays = _programs(self.link)[1], [samples.astype(self.dtype)]
+        """Decode samples that are at the scale that was sent."""
+        program, arrays = self._decode, [samples.astype(self.dtype)]
         decisions = Decisions(*in_batches(program, self.batch, arrays, np.float32(variance)))
         if fault := fault_of(decisions.iterations, self.link.describe()):
             raise ValueError(f"{fault} on these samples.")

@@ -57,6 +57,11 @@ def _density_programs(link: Link) -> list[Callable[..., Any]]:
     return [jax.jit(functools.partial(density, section)) for section in link.receiver.sections]
 
 
+def can_be_fitted(channel: Channel) -> bool:
+    """Whether this is a built-in channel whose receiver needs only the samples."""
+    return type(channel) in _FITTED
+
+
 def _check_channel(channel: Channel, dtype: np.dtype, samples: int) -> None:
     if type(channel) in (*_FITTED, FunctionChannel):
         return

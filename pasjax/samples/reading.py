@@ -10,6 +10,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pasjax.identity.signature import Ends, check_identity
 from pasjax.samples import raw_files, sigmf_files, tables
 from pasjax.samples.layout import as_numbers, shape_text
 from pasjax.storage.array_files import Variables, file_kind, listing, parse_arrays
@@ -19,7 +20,8 @@ from pasjax.storage.files import PathLike, decode_text, is_binary
 
 # For a file that must be unpacked in memory.
 MAX_BYTES = 2**30
-IDENTITY = "pasjax"
+_MOST_LINK_BYTES = 2**26
+IDENTITY, SAVED_LINK = "pasjax", "pasjax_link"
 _FORMATS = ".npy, .npz, .mat, HDF5, SigMF"
 _PAIRS = (("i", "q"), ("real", "imag"), ("re", "im"))
 _NOT_SAMPLES = ("bits", "converged")
@@ -42,13 +44,20 @@ class Source(NamedTuple):
     Attributes:
         name: for messages.
         identity: the JSON that names the link, if there is any.
+        saved_link: the JSON that holds the link's files, if there is any.
         default: the samples, for a text whose columns need no choice.
     """
 
     name: str
     variables: Variables
     identity: str | None = None
+    saved_link: str | None = None
     default: np.ndarray | None = None
+
+    def check_link(self, ends: Ends) -> None:
+        """Refuse a file that was written for another link."""
+        advice = ", or none: the file carries its link (in Python, recorded_link loads it)"
+        check_identity(self.name, self.identity, ends, advice * (self.saved_link is not None))
 
     def _numeric(self) -> dict[str, np.ndarray]:
         return {
@@ -127,6 +136,9 @@ class Source(NamedTuple):
         return found
 
 
+Given = ArrayLike | PathLike | Source
+
+
 def _text_bits(text: str) -> np.ndarray:
     """Rows of 0 and 1, with or without separators. A row is a frame only if the lengths say so."""
     rows = []
@@ -170,11 +182,14 @@ def _text(name: str, text: str, holds: Holds) -> Source:
 
 
 def _identified(name: str, variables: Variables) -> Source:
-    stored = variables.pop(IDENTITY, None)
+    stored, link = variables.pop(IDENTITY, None), variables.pop(SAVED_LINK, None)
+    saved = None
+    if isinstance(link, np.ndarray) and link.dtype.kind in "iu" and link.size <= _MOST_LINK_BYTES:
+        saved = link.astype(np.uint8).tobytes().decode("ascii", "replace")
     if isinstance(stored, np.ndarray) and stored.size == 1 and stored.dtype.kind in "SU":
         codec = f"utf-32-{'be' if stored.dtype.str[0] == '>' else 'le'}"
         text = stored.tobytes().decode(codec if stored.dtype.kind == "U" else "ascii", "replace")
-        return Source(name, variables, text.rstrip("\0"))
+        return Source(name, variables, text.rstrip("\0"), saved)
     return Source(name, variables)
 
 
@@ -196,9 +211,11 @@ def _open_file(path: Path, holds: Holds) -> Source:
 
 
 def open_source(
-    name: str, given: ArrayLike | PathLike, holds: Holds = "samples", sample_type: str | None = None
+    name: str, given: Given, holds: Holds = "samples", sample_type: str | None = None
 ) -> Source:
     """Open a path, or wrap an array, which messages then call ``name``."""
+    if isinstance(given, Source):
+        return given
     if not isinstance(given, str | os.PathLike):
         if sample_type is not None:
             raise ValueError("sample_type is for a raw file; an array has its own type.")

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from pasjax.identity.signature import check_identity, identity
+from pasjax.identity.signature import identity
 from pasjax.links.link import Link
 from pasjax.samples.aided import Sent, check_one_gain, match
 from pasjax.samples.alignment import tamed
@@ -21,9 +21,11 @@ from pasjax.samples.ends import Decisions, Ends
 from pasjax.samples.judging import judge, sound_excerpt
 from pasjax.samples.layout import Reading, check_samples, pieces, sample_readings, spread
 from pasjax.samples.model import SNR_RANGE_DB, Fit, Model
-from pasjax.samples.reading import open_source
+from pasjax.samples.orders import VERSION_0_2, has_changed, warn_if_parity_is_first
+from pasjax.samples.reading import Given, Source, open_source
+from pasjax.samples.recorded import bit_order_of
 from pasjax.samples.recovery import Recovery
-from pasjax.samples.writing import Stream, write_streams
+from pasjax.samples.writing import Stamp, Stream, write_streams
 from pasjax.support.checks import check_number
 from pasjax.theory.sections import highest_rate
 
@@ -83,7 +85,7 @@ class Reception:
         return None if self.bit_errors is None else int(np.count_nonzero(self.bit_errors))
 
 
-def check_gain(gain: Any) -> complex:
+def check_gain(gain: object) -> complex:
     value = np.asarray(gain).item() if np.shape(gain) == () else None
     if isinstance(value, bool) or not isinstance(value, numbers.Complex):
         raise ValueError(f"gain must be one real or complex number; got {str(gain)[:40]!r}.")
@@ -117,33 +119,30 @@ def _readings(ends: Ends, name: str, arrays: list[np.ndarray], is_blind: bool) -
     return readings + [reading.mirrored() for reading in readings if ends.is_complex]
 
 
-class Receiver:
-    """Settles the layout, gain and noise when it is made. The arguments are :func:`receive`'s."""
+class Recording:
+    """A recording is ready to decode: its layout, gain, noise and damage are settled."""
 
     def __init__(
         self,
-        link: Link,
-        samples: Any,
-        sent: Any,
-        snr_db: Any,
-        gain: Any,
+        ends: Ends,
+        source: Source,
+        sent: Source | None,
+        snr_db: float | None,
+        gain: complex | None,
         array: str | Sequence[str] | None,
-        sample_type: str | None = None,
-        progress: Progress = lambda done, frames: None,
+        progress: Progress,
     ) -> None:
-        self._ends = ends = Ends(link)
-        self._model = Model(ends)
+        self._ends, self._model = ends, Model(ends)
         if snr_db is not None:
             snr_db = check_number("snr_db", snr_db, -SNR_RANGE_DB, SNR_RANGE_DB)
         elif not self._model.fits_noise:
             raise ValueError(
-                f"give snr_db: the channel {link.channel.describe()} states its likelihood only "
-                "up to a constant, so its noise cannot be estimated."
+                f"give snr_db: the channel {ends.link.channel.describe()} states its likelihood "
+                "only up to a constant, so its noise cannot be estimated."
             )
         variance = None if snr_db is None else 10 ** (-snr_db / 10)
         gain = None if gain is None else check_gain(gain)
-        source = open_source("samples", samples, sample_type=sample_type)
-        check_identity(source.name, source.identity, ends)
+        source.check_link(ends)
         readings = _readings(ends, source.name, source.samples(array), is_blind=sent is None)
         ends.expect(len(readings[0]))
         self._sent = None if sent is None else Sent(ends, sent)
@@ -253,7 +252,7 @@ class Receiver:
             "bits": Stream((self.frames, self._ends.bits), np.uint8, self.decode()),
             "converged": Stream((self.frames,), bool, [self._converged]),
         }
-        write_streams(path, streams, identity(self._ends))
+        write_streams(path, streams, Stamp(identity(self._ends)))
 
     def _rates(self) -> list[float]:
         from scipy.special import stdtrit
@@ -272,22 +271,60 @@ class Receiver:
         return np.clip(ends_of_interval, 0, highest_rate(ends.sections)).tolist()
 
     def reception(self, bits: np.ndarray) -> Reception:
-        """Once :meth:`decode` has run to its end."""
+        """Gather the results, once :meth:`decode` has run to its end."""
         counted: Any = () if self._sent is None else (self._bit_errors, *self._rates())
         settled = self._snr_db + 0.0, self._gain, self._verdict.track.reading.describe()
         found = Reception(bits, self._converged, self._iterations, *settled, *counted)
         return dataclasses.replace(found, damage=tuple(self._verdict.damage))
 
 
+def open_sources(samples: Given, sent: Given | None, sample_type: str | None) -> list[Source]:
+    """Open the samples, and what was sent if that is given."""
+    source = open_source("samples", samples, sample_type=sample_type)
+    return [source] if sent is None else [source, open_source("sent", sent, "either")]
+
+
+def settle(
+    link: Link,
+    sources: Sequence[Source],
+    snr_db: float | None,
+    gain: complex | None,
+    array: str | Sequence[str] | None,
+    bit_order: str | None,
+    progress: Progress = lambda done, frames: None,
+) -> Recording:
+    """Settle a recording. The arguments are those of :func:`receive`.
+
+    If nothing states the bit order and the code's own does not fit, that of version 0.2 is tried.
+    """
+    bit_order, sent = bit_order_of(sources, bit_order), sources[1] if sources[1:] else None
+    ends, arguments = Ends(link, bit_order), (sources[0], sent, snr_db, gain, array, progress)
+    if bit_order is not None:
+        return Recording(ends, *arguments)
+    warn_if_parity_is_first(link)
+    try:
+        return Recording(ends, *arguments)
+    except ValueError as error:
+        if not has_changed(link):
+            raise
+        try:
+            recording = Recording(Ends(link, VERSION_0_2), *arguments)
+        except ValueError:
+            raise error from None
+    warnings.warn(f"{sources[0].name} has the bit order of pasjax 0.2.", stacklevel=1)
+    return recording
+
+
 def receive(
     link: Link,
-    samples: Any,
+    samples: Given,
     *,
-    sent: Any = None,
+    sent: Given | None = None,
     snr_db: float | None = None,
     gain: complex | None = None,
     array: str | Sequence[str] | None = None,
     sample_type: str | None = None,
+    bit_order: str | None = None,
 ) -> Reception:
     """Decode samples from a channel outside pasjax: ``pasjax receive``.
 
@@ -297,8 +334,9 @@ def receive(
     touches. The result's ``damage`` and a warning name them.
 
     Args:
-        link: the one that :func:`transmit` had; its decoder's settings may differ. Its channel is
-            the receiver's model: AWGN, phase noise, or with ``snr_db`` one of your own.
+        link: the one that :func:`transmit` had, as from :func:`recorded_link`. Its receiver may
+            differ. Its channel is the receiver's model: AWGN, phase noise, or with ``snr_db`` one
+            of your own.
         samples: ``[frames, samples]``, one for each point and at any scale; or a .npy, .npz, .mat,
             HDF5, SigMF, CSV or raw file. They may be transposed or flat, and I and Q may be apart.
         sent: the source bits, the samples that :func:`transmit` gave, or a file of either. Errors
@@ -307,6 +345,7 @@ def receive(
         snr_db, gain: if you know them.
         array: the name of the samples in a file of several arrays, or of I and Q as "ch1,ch2".
         sample_type: of a raw file whose suffix does not name it, such as "cf32" or "ci16_be".
+        bit_order: as for :func:`transmit`, for files that do not state it.
 
     >>> import pasjax
     >>> link, rng = pasjax.build_link("qam", order=4, n=4, uncoded=True), np.random.default_rng(0)
@@ -316,12 +355,14 @@ def receive(
     >>> round(found.snr_db), round(found.gain.imag), found.frame_errors, round(found.rate, 2)
     (20, 3, 0, 1.0)
     """
-    receiver = Receiver(link, samples, sent, snr_db, gain, array, sample_type)
-    bits, done = np.empty((receiver.frames, link.source_bits), np.uint8), 0
-    for piece in receiver.decode():
+    recording = settle(
+        link, open_sources(samples, sent, sample_type), snr_db, gain, array, bit_order
+    )
+    bits, done = np.empty((recording.frames, link.source_bits), np.uint8), 0
+    for piece in recording.decode():
         bits[done : done + len(piece)] = piece
         done += len(piece)
-    found = receiver.reception(bits)
+    found = recording.reception(bits)
     if found.damage:
         lines = "; ".join(damage_lines(found.damage))
         warnings.warn(f"the recording is damaged: {lines}.", stacklevel=2)

@@ -18,7 +18,7 @@ from pasjax.storage.compression import DAMAGE
 from pasjax.storage.files import decode_text, read_text, replacing_together
 
 META, DATA, ARCHIVE = SUFFIXES = ".sigmf-meta", ".sigmf-data", ".sigmf"
-_NAMESPACE, _KEY = "pasjax", "pasjax:link"
+_NAMESPACE, _KEY, _SAVED_KEY = "pasjax", "pasjax:link", "pasjax:saved_link"
 _MOST_META_BYTES, _MOST_MEMBERS, _MOST_CHANNELS = 2**26, 64, 1024
 
 
@@ -123,8 +123,8 @@ def _sha512(data: np.ndarray) -> str:
     return digest.hexdigest()
 
 
-def read_sigmf(path: Path) -> tuple[Variables, str | None]:
-    """The samples, which stay on the disk, and the JSON that names their link.
+def read_sigmf(path: Path) -> tuple[Variables, str | None, str | None]:
+    """The samples, which stay on the disk, and the JSON of their link's identity and files.
 
     The SigMF library is not used for this: it refuses or misreads data that was cut short, null
     values and indices that include ``core:offset``.
@@ -135,12 +135,17 @@ def read_sigmf(path: Path) -> tuple[Variables, str | None]:
     except (ValueError, *DAMAGE) as error:
         problem = str(error).partition("\n")[0].rstrip(".")[:300]
         raise ValueError(f"{path} cannot be read as SigMF: {problem}.") from None
-    stored = document["global"].get(_KEY)
-    return variables, None if stored is None else json.dumps(stored)
+    stored = map(document["global"].get, (_KEY, _SAVED_KEY))
+    identity, saved = (None if value is None else json.dumps(value) for value in stored)
+    return variables, identity, saved if identity else None
 
 
 def write_sigmf(
-    path: Path, dtype: np.dtype, runs: Iterable[np.ndarray], identity: dict[str, Any]
+    path: Path,
+    dtype: np.dtype,
+    runs: Iterable[np.ndarray],
+    identity: dict[str, Any],
+    saved_link: dict[str, Any] | None,
 ) -> None:
     """Write with no checksum, so that a copy of the metadata serves for received samples too."""
     sigmf = library()
@@ -151,6 +156,7 @@ def write_sigmf(
         "core:recorder": "pasjax",
         "core:extensions": [extension],
         _KEY: identity,
+        **({_SAVED_KEY: saved_link} if saved_link else {}),
     }
     with replacing_together(path.parent) as folder:
         meta, data, archive = (folder / (path.stem + suffix) for suffix in SUFFIXES)

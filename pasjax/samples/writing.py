@@ -11,7 +11,7 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 
 from pasjax.samples import sigmf_files
-from pasjax.samples.reading import IDENTITY, MAX_BYTES
+from pasjax.samples.reading import IDENTITY, MAX_BYTES, SAVED_LINK
 from pasjax.storage.files import PathLike, check_room, check_writable, replacing
 
 ARRAY_SUFFIXES = (".npz", ".npy", ".mat")
@@ -30,6 +30,13 @@ class Stream(NamedTuple):
     @property
     def bytes(self) -> int:
         return math.prod(self.shape) * np.dtype(self.dtype).itemsize
+
+
+class Stamp(NamedTuple):
+    """What a file says of its link: the identity, and perhaps the link's files, in JSON values."""
+
+    identity: dict[str, Any]
+    saved_link: dict[str, Any] | None = None
 
 
 def check_out(out: PathLike, suffixes: Sequence[str], overwrite: bool, *inputs: Any) -> Path:
@@ -72,8 +79,11 @@ def _write_mat(file: IO[bytes], streams: Mapping[str, Stream], text: str) -> Non
     savemat(file, {**arrays, IDENTITY: text}, oned_as="column")
 
 
-def write_streams(path: Path, streams: Mapping[str, Stream], identity: dict[str, Any]) -> None:
-    """They are read in their order. A .npy or SigMF file takes the first alone."""
+def write_streams(path: Path, streams: Mapping[str, Stream], stamp: Stamp) -> None:
+    """Write the streams in their order. A .npy or SigMF file takes the first alone."""
+    if stamp.saved_link:
+        saved = np.frombuffer(json.dumps(stamp.saved_link).encode(), np.uint8)
+        streams = {**streams, SAVED_LINK: Stream(saved.shape, np.uint8, [saved])}
     suffix, first = path.suffix.lower(), next(iter(streams.values()))
     size = sum(s.bytes for s in streams.values()) if suffix in (".npz", ".mat") else first.bytes
     if suffix == ".mat" and size + _HEADER_BYTES > MAX_BYTES:
@@ -83,10 +93,11 @@ def write_streams(path: Path, streams: Mapping[str, Stream], identity: dict[str,
         )
     check_room(path, size)
     if suffix in sigmf_files.SUFFIXES:
-        sigmf_files.write_sigmf(path, first.dtype, first.pieces, identity)
+        sigmf_files.write_sigmf(path, first.dtype, first.pieces, *stamp)
         return
     with replacing(path) as scratch, scratch.open("wb") as file:
         if suffix == ".npy":
             _write_npy(file, first)
         else:
-            (_write_mat if suffix == ".mat" else _write_npz)(file, streams, json.dumps(identity))
+            write = _write_mat if suffix == ".mat" else _write_npz
+            write(file, streams, json.dumps(stamp.identity))

@@ -38,10 +38,11 @@ class ColumnOrder:
     repeated_places: np.ndarray
 
     @classmethod
-    def of(cls, code: Code) -> "ColumnOrder":
+    def of(cls, code: Code, by_role: bool = True) -> "ColumnOrder":
+        """Without ``by_role``, information and parity stay mixed as the code has them."""
         is_parity, is_punctured = np.zeros((2, code.n), bool)
         is_parity[code.parity_positions] = is_punctured[code.punctured] = True
-        columns = np.argsort(2 * is_punctured + is_parity, kind="stable").astype(np.int32)
+        columns = np.argsort(2 * is_punctured + by_role * is_parity, kind="stable").astype(np.int32)
         places = np.flatnonzero(~is_parity[columns]).astype(np.int32)
         sent_information = int((places < code.n - code.punctured.size).sum())
         repeated_places = np.argsort(columns).astype(np.int32)[code.repeated]

@@ -14,6 +14,7 @@ from pasjax.shaping.kernels import MatcherKernels
 from pasjax.shaping.matcher import Matcher
 from pasjax.shaping.uniform import UniformMatcher
 from pasjax.support.frozen import Frozen
+from pasjax.support.fusion import take
 
 # What a frame's key is folded with, for each thing that the frame draws.
 SHAPED, UNIFORM, NOISE = range(3)
@@ -36,7 +37,8 @@ class Transmitter(Frozen):
 
     You find it as ``link.transmitter``. A frame's bits go first to the shaping matcher, if there
     is one, and the rest become uniform symbols. Codewords are in the code's own column order.
-    Every method works inside ``jit``.
+    Without shaping, those symbols fill the code's ``information_positions`` from first to last,
+    punctured or not, as in the standards. Every method works inside ``jit``.
 
     Attributes:
         layout: the :class:`Layout`, which says where each code symbol is sent.
@@ -57,6 +59,7 @@ class Transmitter(Frozen):
         self._shaped_digits = width * matcher.length if matcher else 0
         # An interleaver moves the digits of the matcher's labels within the message.
         self._label_places = None if places is None or labels is None else places[:width].ravel()
+        self._is_plain = matcher is None and layout.order.radix == self.code.q
         unshaped = layout.order.message_length - self._shaped_digits
         self._uniform = UniformMatcher(layout.order.radix, unshaped)
         self._matchers = {
@@ -83,6 +86,8 @@ class Transmitter(Frozen):
         starts = np.cumsum([matcher.input_bits for matcher in matchers])[:-1]
         blocks = zip(matchers, jnp.split(given, starts, axis=1), strict=True)
         symbols = [matcher.map_blocks("encode", block) for matcher, block in blocks]
+        if self._is_plain:
+            return self.code.encode(symbols[0])
         return self.layout.encode(self._message(symbols))
 
     def modulate(self, codewords: ArrayLike) -> jax.Array:
@@ -91,8 +96,10 @@ class Transmitter(Frozen):
 
     def bits(self, codewords: ArrayLike) -> jax.Array:
         """Invert :meth:`encode`. Any other words ``[frames, n]`` also give some bits."""
-        symbols = self.matcher_symbols(_frames("codewords", codewords, self.code.n))
-        blocks = zip(self._matchers.values(), symbols, strict=True)
+        words = _frames("codewords", codewords, self.code.n)
+        if self._is_plain:
+            return self._uniform.map_blocks("decode", take(words, self.code.information_positions))
+        blocks = zip(self._matchers.values(), self.matcher_symbols(words), strict=True)
         return jnp.hstack([matcher.map_blocks("decode", block) for matcher, block in blocks])
 
     def draw(self, keys: jax.Array) -> tuple[Source, jax.Array]:

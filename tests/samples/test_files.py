@@ -16,7 +16,7 @@ from pasjax.links.build import build_link
 from pasjax.samples.ends import Ends
 from pasjax.samples.receiver import receive
 from pasjax.samples.transmitter import transmit
-from pasjax.samples.writing import Stream, write_streams
+from pasjax.samples.writing import Stamp, Stream, write_streams
 from tests.storage.array_samples import version_7_3
 
 
@@ -139,8 +139,8 @@ def test_a_link_is_known_by_what_it_sends():
     check_identity("file", json.dumps(stored), same)
     with pytest.raises(ValueError, match="interleaver differ"):
         check_identity("file", json.dumps(stored), ends(interleaver="nr"))
-    with pytest.raises(ValueError, match="version 2, and needs a newer"):
-        check_identity("file", '{"version": 2}', same)
+    with pytest.raises(ValueError, match="version 3, and needs a newer"):
+        check_identity("file", '{"version": 3}', same)
     for text in ("", "[]", '{"version": 1}', json.dumps(stored | {"signature": "x"})):
         with pytest.raises(ValueError, match="damaged"):
             check_identity("file", text, same)
@@ -166,7 +166,7 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(name, tmp_path):
         raise KeyboardInterrupt
 
     write(name, b"old")
-    about = {"version": 1, "link": "", "samples": 4}
+    about = Stamp({"version": 1, "link": "", "samples": 4})
     with pytest.raises(KeyboardInterrupt):
         write_streams(tmp_path / name, {"x": Stream((2, 4), np.dtype("f4"), pieces())}, about)
     with pytest.raises(ValueError, match="needs 4,000,"):
