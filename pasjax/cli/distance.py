@@ -1,4 +1,4 @@
-"""``pasjax code distance``: a code's light words, and the floor that they give on a link."""
+"""``pasjax code distance`` lists a code's light words, and the floor that they give on a link."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -40,6 +40,7 @@ def _words(found: "LowWeightWords") -> dict[str, Any]:
     ]
     return {
         "least_weight": int(weights[0]),
+        "settled": found.is_settled,
         "lightest_word": {"columns": lightest.indices.tolist(), "symbols": lightest.data.tolist()},
         "spectrum": spectrum,
     }
@@ -48,16 +49,18 @@ def _words(found: "LowWeightWords") -> dict[str, Any]:
 def _floor(link: "Link", found: "LowWeightWords", points: dict[str, Any]) -> list[dict[str, Any]]:
     import numpy as np
 
-    from pasjax.links.floor import word_error_rates
+    from pasjax.links.floor import union_bound
     from pasjax.simulation.settings import axis_origin_db, check_points, round_db
 
     axis, values = check_points(**points) or ("gap_db", np.array(_GAPS_DB))
     about, rows = link.describe(), []
     snr_db = np.sort(values) + axis_origin_db(about, axis)
-    for snr, rates in zip(snr_db, word_error_rates(link, found, snr_db).T, strict=True):
+    for snr, fer, once, is_settled in zip(snr_db, *union_bound(link, found, snr_db), strict=True):
         row = {name: round_db(snr - axis_origin_db(about, name)) for name in points}
-        once = float(rates[found.hits == 1].sum() / max(rates.sum(), 1e-300))
-        rows.append(row | {"fer_estimate": min(float(rates.sum()), 1.0), "share_found_once": once})
+        rows.append(
+            row
+            | {"fer_estimate": float(fer) if is_settled else None, "share_found_once": float(once)}
+        )
     return rows
 
 
@@ -70,6 +73,8 @@ def _print(report: dict[str, Any], code: "Code") -> None:
         print("{weight:>6} {words:>6} {found_once:>11}".format(**row))
     if code.q > 2:
         print(f"A word stands for its {code.q - 1} multiples.")
+    if not report["settled"]:
+        print("The search has not settled: the minimum distance may be far lower. Raise --trials.")
     if report["link"] is None:
         print("For the floor on a link, add --scheme or points such as --ebn0 3:6:1.")
         return
@@ -77,10 +82,13 @@ def _print(report: dict[str, Any], code: "Code") -> None:
         f"\n{report['link']['label']}\nestimated floor: the union bound over these words alone\n"
         " SNR dB   Eb/N0     gap  FER estimate  from words found once"
     )
-    layout = (
-        "{snr_db:7.3f} {ebn0_db:7.3f} {gap_db:7.3f} {fer_estimate:13.1e} {share_found_once:22.0%}"
-    )
-    print(*(layout.format(**row) for row in report["points"]), sep="\n")
+    layout = "{snr_db:7.3f} {ebn0_db:7.3f} {gap_db:7.3f} {fer:>13} {share_found_once:22.0%}"
+    for row in report["points"]:
+        fer = row["fer_estimate"]
+        print(layout.format(**row, fer="unknown" if fer is None else f"{fer:.1e}"))
+    if any(row["fer_estimate"] is None for row in report["points"]):
+        print("unknown: too few of the words that matter were found again. Raise --trials.")
+    print("Frames on which the decoder finds no codeword are left out, and can set a higher floor.")
 
 
 @flags.with_link_flags()
@@ -100,8 +108,8 @@ def distance(
     """Search for light codewords, and estimate the error floor that they give on a link.
 
     The code is FILE, or that of the link which the flags choose. A matrix alone gets no floor; with
-    points, one over F_2 or GF(2^m) goes on BPSK. Where many words were found only once, more
-    trials will find others.
+    points, one over F_2 or GF(2^m) goes on BPSK. While most words were found only once, the
+    search has not settled, and gives no floor.
 
     Example: pasjax code distance --p 7 --n 600 --gap 1.5:3:0.5
     """

@@ -1,4 +1,4 @@
-"""A random search for codewords of low weight.
+"""This is a random search for codewords of low weight.
 
 A trial orders the columns by their distance from a random one, along paths of random lengths, and
 eliminates with the nearest as pivots. Each other column then gives the one codeword that has no
@@ -9,7 +9,7 @@ that starts in it is likely to find it.
 import dataclasses
 import operator
 from collections import Counter
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,15 +17,20 @@ from pasjax.algebra.elimination import ByteArithmetic
 from pasjax.codes.code import Code
 from pasjax.support.checks import check_integer
 
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
 DEFAULT_TRIALS, MAX_TRIALS = 1000, 10**7
 MOST_WORDS = 20_000
+# A search has not settled while more than this share of what it reports was found only once.
+MOST_FOUND_ONCE = 0.5
 # A trial in a longer code takes only this many columns, the nearest, and at most these entries.
 _MOST_COLUMNS, _MOST_ENTRIES = 2048, 2**26
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class LowWeightWords:
-    """What :func:`low_weight_words` found, the lightest first. A word stands for all its multiples.
+    """These are the words that a search found, the lightest first. Each stands for its multiples.
 
     Attributes:
         code: the code searched.
@@ -37,16 +42,21 @@ class LowWeightWords:
     """
 
     code: Code
-    words: Any
+    words: "csr_array"
     weights: np.ndarray
     hits: np.ndarray
+
+    @property
+    def is_settled(self) -> bool:
+        """Tell whether most of the lightest words were found again. If not, expect others."""
+        return bool(np.mean(self.hits[self.weights == self.weights[0]] == 1) <= MOST_FOUND_ONCE)
 
     def __repr__(self) -> str:
         return f"<{self.weights.size} words of weight {self.weights[0]} to {self.weights[-1]}>"
 
 
 def _reduce(arithmetic: ByteArithmetic, matrix: np.ndarray) -> np.ndarray:
-    """Gauss-Jordan in place, with the first columns as pivots. Returns each row's, or -1."""
+    """Eliminate in place, with the first columns as pivots. Return each row's pivot, or -1."""
     field, pivots = arithmetic.field, np.full(len(matrix), -1)
     for index, row in enumerate(matrix):
         if row[pivot := (row != 0).argmax()]:
@@ -88,7 +98,7 @@ class _Search:
         return np.argsort(distances)[:_MOST_COLUMNS]
 
     def trial(self, heaviest: float) -> list[tuple[int, bytes]]:
-        """Each word's weight, and its sorted int32 entries as 256 · column + symbol."""
+        """Return each word's weight, and its sorted int32 entries as 256 · column + symbol."""
         field, columns = self._code.field, self._nearest_columns()
         part = self._matrix[:, columns]
         rows = np.unique(part.indices)

@@ -15,6 +15,7 @@ from pasjax.storage.files import PathLike, write_atomically
 
 VERSION = 1
 # Raise it with any change to the frames that a seed draws, or to their decoding beyond rounding.
+# Then also write it to link.json, or simulation/twins.py could join links of two versions.
 STATISTICS_VERSION = 1
 
 

@@ -1,4 +1,4 @@
-"""The error floor that a code's light words give on a link's constellation.
+"""A code's light words give an error floor, which depends on the link's constellation.
 
 Adding a codeword moves each of some points x to another, x'. The chance that the result is the
 likelier one follows from Craig's form of the Gaussian tail, averaged over the points sent:
@@ -8,20 +8,23 @@ likelier one follows from Craig's form of the Gaussian tail, averaged over the p
 over θ from 0 to π/2, with a factor for each point that moves.
 """
 
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from pasjax.channels.choose import is_awgn
-from pasjax.codes.distance import LowWeightWords, low_weight_words
+from pasjax.codes.distance import MOST_FOUND_ONCE, LowWeightWords, low_weight_words
 from pasjax.codes.uncoded import NoCode
 from pasjax.links.link import Link
 from pasjax.support.arrays import Array
 from pasjax.theory.capacity import check_snr_db
 from pasjax.theory.sections import Section
 
-# The integrand is smooth and periodic, so these few give 1 % down to a chance of 1e-50.
-_ANGLES = (np.arange(12) + 0.5) * np.pi / 24
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+# The integrand is smooth and periodic, so few nodes give 1 %. Its peak narrows as the chance falls.
+_NODES, _TINY_CHANCE, _NODES_IF_TINY = 12, 1e-40, 36
 
 
 def check_has_floor(link: Link) -> None:
@@ -31,8 +34,8 @@ def check_has_floor(link: Link) -> None:
         raise ValueError(f"a floor is known on AWGN only; got {link.channel.describe()}.")
 
 
-def _label_steps(link: Link, words: Any) -> Any:
-    """Sparse ``[words, samples]``: the label that each word has at each point."""
+def _label_steps(link: Link, words: "csr_array") -> "csr_array":
+    """Return ``[words, samples]``: the label that each word has at each point."""
     from scipy import sparse
 
     layout = link.transmitter.layout
@@ -50,32 +53,33 @@ def _label_steps(link: Link, words: Any) -> Any:
     return steps
 
 
-def _log_factors(section: Section, p: int, snr_db: float) -> np.ndarray:
-    """Complex ``[steps, angles]``. A step is added to a label digit by digit, modulo p."""
+def _log_factors(section: Section, p: int, snr_db: float, angles: np.ndarray) -> np.ndarray:
+    """Return complex ``[steps, angles]``. A step is added to a label digit by digit, modulo p."""
     size = len(section.points)
     powers = p ** np.arange(round(np.log(size) / np.log(p)))
-    digits, found = np.arange(size)[:, None] // powers % p, np.empty((size, _ANGLES.size), complex)
+    digits, found = np.arange(size)[:, None] // powers % p, np.empty((size, angles.size), complex)
     n0, pmf = 10 ** (-snr_db / 10) * 2 / section.point_dimensions, np.asarray(section.pmf, float)
     for step in range(size):
         moved = (digits + digits[step]) % p @ powers
         is_used = pmf * pmf[moved] > 0
         before, after = pmf[is_used], pmf[moved[is_used]]
         squares = abs(section.points - section.points[moved])[is_used, None] ** 2
-        turns = 0.5j * np.log(after / before)[:, None] * np.tan(_ANGLES)
+        turns = 0.5j * np.log(after / before)[:, None] * np.tan(angles)
         found[step] = np.sqrt(before * after) @ np.exp(
-            turns - squares / (4 * n0 * np.cos(_ANGLES) ** 2)
+            turns - squares / (4 * n0 * np.cos(angles) ** 2)
         )
     return np.log(found + 1e-300)
 
 
-def word_error_rates(link: Link, found: LowWeightWords, snr_db: np.ndarray) -> np.ndarray:
-    """``[words, snrs]``: the chance that a word beats the truth, summed over its multiples."""
+def _integrate(link: Link, found: LowWeightWords, snr_db: np.ndarray, nodes: int) -> np.ndarray:
     from scipy import sparse
 
     field, sections = link.code.field, link.transmitter.layout.sections
     size, ends = len(sections[0].points), np.cumsum([section.samples for section in sections])
+    angles = (np.arange(nodes) + 0.5) * np.pi / (2 * nodes)
     tables = [
-        np.vstack([_log_factors(s, field.characteristic, db) for s in sections]) for db in snr_db
+        np.vstack([_log_factors(s, field.characteristic, db, angles) for s in sections])
+        for db in snr_db
     ]
     total, words = np.zeros((len(found.weights), len(snr_db))), found.words.copy()
     for multiple in range(1, field.q):
@@ -88,6 +92,42 @@ def word_error_rates(link: Link, found: LowWeightWords, snr_db: np.ndarray) -> n
             chances = (np.exp(uses @ table.real) * np.cos(uses @ table.imag)).mean(axis=1) / 2
             total[:, index] += np.maximum(chances, 0)
     return total
+
+
+def word_error_rates(link: Link, found: LowWeightWords, snr_db: np.ndarray) -> np.ndarray:
+    """Return ``[words, snrs]``: the chance that a word beats the truth, with all its multiples."""
+    rates = _integrate(link, found, snr_db, _NODES)
+    if (is_tiny := rates.sum(axis=0) < _TINY_CHANCE).any():
+        rates[:, is_tiny] = _integrate(link, found, snr_db[is_tiny], _NODES_IF_TINY)
+    return rates
+
+
+class UnionBound(NamedTuple):
+    """A union bound over the words that a search found, with arrays of the shape ``[snrs]``.
+
+    Attributes:
+        fer: the bound, at most 1.
+        share_found_once: how much of it comes from words that only one trial found.
+        is_settled: whether the search found enough of it again for ``fer`` to estimate the floor.
+    """
+
+    fer: np.ndarray
+    share_found_once: np.ndarray
+    is_settled: np.ndarray
+
+
+def union_bound(link: Link, found: LowWeightWords, snr_db: np.ndarray) -> UnionBound:
+    """Add up the words' chances at ``[snrs]``, and judge how much the search has missed.
+
+    Words that were found once stand for about as many that were not (Good and Turing). One word
+    may be found twice by luck, so the likeliest such word counts with them.
+    """
+    rates = word_error_rates(link, found, snr_db)
+    total, once = rates.sum(axis=0), rates[found.hits == 1].sum(axis=0)
+    lucky = rates[found.hits == 2].max(axis=0, initial=0)
+    # Where every chance underflows, the lightest words would decide.
+    is_settled = np.where(total > 0, once + lucky <= MOST_FOUND_ONCE * total, found.is_settled)
+    return UnionBound(np.minimum(total, 1), once / np.where(total > 0, total, 1), is_settled)
 
 
 def estimate_floor(link: Link, snr_db: Array, words: LowWeightWords | None = None) -> np.ndarray:

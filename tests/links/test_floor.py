@@ -1,3 +1,4 @@
+import itertools
 import json
 
 import numpy as np
@@ -6,7 +7,7 @@ from scipy.special import ndtr
 
 import pasjax
 from pasjax.codes.distance import low_weight_words
-from pasjax.links.floor import estimate_floor, word_error_rates
+from pasjax.links.floor import estimate_floor, union_bound, word_error_rates
 from tests.cli.conftest import run  # noqa: F401
 
 SHELLS = pasjax.Cqam([1, 2, 3], [0, 1, 0], [0.5, 0.3, 0.2])
@@ -58,16 +59,17 @@ def test_each_words_chance_is_the_mean_of_gaussian_tails(case):
 def test_low_floor_lowers_the_estimate_and_leaves_the_rate():
     shells = pasjax.stretched_cqam(7, 4.8, 0.76, 0.115)
     links = [pasjax.build_link(n=120, constellation=shells, low_floor=low) for low in (False, True)]
-    usual, low = (estimate_floor(x, 16.0, low_weight_words(x.code, 100)) for x in links)
+    usual, low = (estimate_floor(x, 16.0, low_weight_words(x.code, 300)) for x in links)
     assert low < usual / 10
     assert links[0].net_rate == links[1].net_rate
     with pytest.raises(ValueError, match="this link's code"):
         estimate_floor(links[0], 16.0, low_weight_words(links[1].code, 1))
 
 
+@pytest.mark.slow
 def test_the_default_has_the_low_floor_unless_it_is_refused(run):  # noqa: F811
     def floor(*flags):
-        command = "code", "distance", "--n", "600", "--gap", "2", "--trials", "100", "--json"
+        command = "code", "distance", "--n", "600", "--gap", "2", "--trials", "300", "--json"
         return json.loads(run(*command, *flags)[1])["points"][0]["fer_estimate"]
 
     assert floor() < 1e-5 < floor("--no-low-floor")
@@ -82,6 +84,43 @@ def test_the_command_gives_hammings_union_bound(run, tmp_path):  # noqa: F811
     assert report["spectrum"][0] == {"weight": 3, "words": 7, "found_once": 0}
     expected = 7 * ndtr(-np.sqrt(3 * 10**1.2))
     assert report["points"][0]["fer_estimate"] == pytest.approx(expected, rel=1e-3)
+
+
+def test_the_floor_of_a_repetition_code_is_a_gaussian_tail_at_any_snr():
+    link, snr_db = pasjax.bpsk_link([[1, 1, 0], [0, 1, 1]]), np.linspace(-60, 26.5, 87)
+    exact = ndtr(-np.sqrt(3 * 10 ** (snr_db / 10)))
+    assert exact[-1] < 1e-290
+    np.testing.assert_allclose(estimate_floor(link, snr_db), exact, rtol=0.02)
+    assert estimate_floor(link, 300.0) == 0
+
+
+@pytest.mark.slow
+def test_a_search_that_has_settled_is_near_the_bound_over_all_words():
+    link, snr_db = pasjax.bpsk_link(n=48, code_rate=1 / 3), np.array([6.0])
+    weights = np.asarray(link.code.encode(np.arange(1, 2**16)[:, None] >> np.arange(16) & 1)).sum(1)
+    exact = ndtr(-np.sqrt(weights * 10**0.6)).sum()
+    shares = {True: [], False: []}
+    for trials, seed in itertools.product((1, 2, 4, 8, 30), range(12)):
+        bound = union_bound(link, low_weight_words(link.code, trials, seed), snr_db)
+        shares[bound.is_settled[0]].append(bound.fer[0] / exact)
+    assert min(map(len, shares.values())) >= 12
+    assert min(shares[False]) < 0.1 < min(shares[True])  # an order of magnitude
+    assert 0.9 < np.median(shares[True]) <= max(shares[True]) < 1.01
+
+
+def test_a_search_that_has_not_settled_gives_no_floor(run, tmp_path):  # noqa: F811
+    """Trials in a dense code find ever new words, all far heavier than its lightest."""
+    np.savetxt(tmp_path / "H.txt", np.random.default_rng(0).integers(0, 2, (100, 200)), "%d")
+    command = "code", "distance", "H.txt", "--q", "2", "--trials", "20", "--ebn0", "4,40"
+    report = json.loads(run(*command, "--json")[1])
+    assert [report["settled"], *(p["fer_estimate"] for p in report["points"])] == [
+        False,
+        None,
+        None,
+    ]
+    text = run(*command)[1]
+    assert "has not settled" in text
+    assert "e-" not in text
 
 
 @pytest.mark.parametrize(
