@@ -105,6 +105,8 @@ def test_results_open_whole(result):
     version, name = result.split("/")
     expected, (curve,) = stored(version, "expected")[name], pasjax.load_curves(HERE / result)
     for row, old in zip(curve.rows(), expected["rows"], strict=True):
+        if name.startswith("joint"):  # 0.2.0 divided wrong digits by the number of symbols
+            old["ser"] /= pasjax.Field(curve.link["q"]).degree
         assert old.keys() <= row.keys()
         assert_holds(row, {column: old[column] for column in old if column not in ESTIMATES})
     assert curve.limits == expected["limits"]
