@@ -14,7 +14,8 @@ from pasjax.codes.files.number_lines import Lines, without_comments
 _NAME = re.compile(r"(?!(nan|inf|na|n/a|none|null|true|false)$)[^\W\d]", re.IGNORECASE)
 _INDEX_NAME = re.compile(r"|index|unnamed: 0|row|check", re.IGNORECASE)
 _WORD_BREAK = re.compile(r'[\s,;"]++')
-_NUMERIC = re.compile(r"[-−–—+\d.#]")
+_NUMERIC = re.compile(r"[-−–—+⊕\d.][-+⊕\d.eE]*+")
+_RULER = re.compile(r"[-=_*]{4,}+")
 _MAX_PREAMBLE_LINES = 1000
 _MAX_TITLE_LINES, _MAX_TITLE_CHARACTERS = 30, 2**20
 # A shorter run of 0, 1, 2, … is too often part of a matrix to be worth a warning.
@@ -54,12 +55,14 @@ def _content_lines(text: str) -> Iterator[re.Match[str]]:
 
 
 def _is_words(line: str) -> bool:
-    """Tell whether a line starts with a word and has few numbers, unlike a row with a typo."""
-    words = [word for word in _WORD_BREAK.split(_content(line)[:_MAX_TITLE_CHARACTERS]) if word]
-    is_label = not words or bool(_NAME.match(words[0].lstrip("([*=-_")) or set(words[0]) == {"="})
-    if len(words) == 1 and re.fullmatch(r"[-_*]{4,}", words[0]):  # a ruler
+    """Tell whether a line has words and few numbers, unlike a row with a typing error."""
+    content = _content(line)[:_MAX_TITLE_CHARACTERS]
+    if _RULER.fullmatch(content):
         return True
-    return is_label and 2 * sum(bool(_NUMERIC.match(word)) for word in words) <= len(words)
+    words = [word for word in _WORD_BREAK.split(content) if word]
+    # A title such as "802.11n, rate 1/2" starts with a digit, but then has a real word.
+    has_name = any(_NAME.match(word) and (not i or len(word) > 2) for i, word in enumerate(words))
+    return has_name and 2 * sum(bool(_NUMERIC.fullmatch(word)) for word in words) <= len(words)
 
 
 def _span(text: str, start: int, end: int) -> str:

@@ -101,6 +101,7 @@ PLAIN, BLANK = typed(TABLE), typed(TABLE, ",", "")
             f"Table 3 of [12],,,\nShifts lie in [0; Z),,,\n,,,\n{BLANK}",
             "lines 1 to 2 are taken as a title",
         ),
+        (f"802.11n, rate 1/2\n-----\n(52, 13) code\n{PLAIN}", "lines 1 to 3 are taken as a title"),
         (f"Rate 1/4\na,b,c,d\n{BLANK}", "line 2 is taken as a header"),
         (f"{PLAIN}\nSource: my thesis, 2020\n", "line 5 is taken as a note"),
         (",0,1,2,3\n" + "".join(f"{i},{x}\n" for i, x in enumerate(BLANK.split())), "an index"),
