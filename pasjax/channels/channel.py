@@ -1,8 +1,7 @@
 """What every channel offers."""
 
 import abc
-import inspect
-from typing import Any, Self
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -12,13 +11,13 @@ from pasjax.channels.noise import standard_normal
 from pasjax.modulation.mapping import CERTAIN, clipped, gaussian_log_likelihood
 from pasjax.support.arrays import Array
 from pasjax.support.parts import Part, is_built_in
-from pasjax.support.pytrees import register_pytree
+from pasjax.support.pytrees import Pytree
 
 # An array with an entry for each sample, or a tuple of them.
 Observation = Any
 
 
-class Channel(Part, abc.ABC):
+class Channel(Part, Pytree, abc.ABC):
     """A channel says what happens to the samples, and what the receiver makes of them.
 
     A subclass is a frozen dataclass of its parameters, with two methods written in JAX. Links,
@@ -46,15 +45,6 @@ class Channel(Part, abc.ABC):
     >>> print(f"{pasjax.mutual_information([-1, 1], None, 0.0, channel=Laplace()):.1f}")
     0.5
     """
-
-    def __new__(cls, *arguments: object, **keywords: object) -> Self:
-        if (arguments or keywords) and cls.__init__ is object.__init__:
-            raise TypeError(f"{cls.__name__}() takes no arguments; is it a dataclass?")
-        # Not in __init_subclass__: a decorator of the user's may yet register the class itself.
-        register_pytree(cls)
-        return super().__new__(cls)
-
-    vars(__new__)["__signature__"] = inspect.signature(lambda cls: None)
 
     @abc.abstractmethod
     def draw(self, key: jax.Array, samples: jax.Array, noise_variance: jax.Array) -> Observation:

@@ -144,8 +144,8 @@ class PhaseNoise(NormalDriven):
     def _normal_count(self, samples: Array) -> int:
         if not jnp.iscomplexobj(samples):
             raise ValueError(
-                "the channel phase-noise turns complex points, and these are real. Use a complex "
-                "constellation, such as the scheme cqam or qam has."
+                "the channel phase-noise turns complex points, and these are real. Use a scheme "
+                "with complex points: cqam, joint-qam, qam, or labelled-pas for shaped bits."
             )
         return 3
 

@@ -5,7 +5,6 @@ import re
 from collections.abc import Hashable, Sequence
 from typing import Self
 
-import jax
 import numpy as np
 
 from pasjax.modulation.ask import gray_ask
@@ -17,6 +16,7 @@ from pasjax.modulation.point_shapes import (
 )
 from pasjax.support.arrays import Array, finite_array, namespace, probabilities, promoted
 from pasjax.support.checks import check_integer
+from pasjax.support.pytrees import Pytree
 
 MAX_POINTS = 4096
 
@@ -59,9 +59,8 @@ def check_labels(name: str, labels: Array, count: int) -> np.ndarray:
     return bits.astype(np.int32)
 
 
-@jax.tree_util.register_pytree_node_class
 @dataclasses.dataclass(frozen=True, eq=False)
-class Constellation:
+class Constellation(Pytree):
     """A constellation is a set of M points in D real dimensions, with their probabilities.
 
     It has up to 4096 points, in any unit. It is a pytree of its points and probabilities, so it

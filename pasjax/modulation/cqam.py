@@ -4,7 +4,6 @@ import dataclasses
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, ClassVar, Self
 
-import jax
 import numpy as np
 
 from pasjax.modulation.constellation import Constellation
@@ -20,8 +19,7 @@ STRETCH_LIMITS = {"nu": (0.0, 1e3), "rho_max": (1.001, 1e3), "beta": (0.01, 100.
 RADIUS_LIMITS = (1e-6, 1e6)
 
 
-@jax.tree_util.register_pytree_node_class
-@dataclasses.dataclass(frozen=True, eq=False, init=False)
+@dataclasses.dataclass(frozen=True, eq=False)
 class Cqam(Constellation):
     """A p²-CQAM is a :class:`Constellation` of p shells, each with p equally spaced points.
 
@@ -42,16 +40,19 @@ class Cqam(Constellation):
     radii: Array  # type: ignore[misc]
     phases: Array  # type: ignore[misc]
     shell_pmf: Array  # type: ignore[misc]
-    if not TYPE_CHECKING:  # these follow from the above, and are no fields here
+    if TYPE_CHECKING:
+
+        def __init__(self, radii: Array, phases: Array, shell_pmf: Array) -> None: ...
+    else:  # these follow from the above, and are no fields here
         points: ClassVar[Array]
         pmf: ClassVar[Array]
         labels: ClassVar[None] = None
 
-    def __init__(self, radii: Array, phases: Array, shell_pmf: Array) -> None:
+    def __post_init__(self) -> None:
         arrays = {
-            "radii": finite_array("radii", radii),
-            "phases": finite_array("phases", phases),
-            "shell_pmf": probabilities("shell_pmf", shell_pmf),
+            "radii": finite_array("radii", self.radii),
+            "phases": finite_array("phases", self.phases),
+            "shell_pmf": probabilities("shell_pmf", self.shell_pmf),
         }
         radii, shapes = arrays["radii"], [array.shape for array in arrays.values()]
         if radii.ndim != 1 or len(set(shapes)) != 1:

@@ -8,10 +8,11 @@ import contextlib
 import dataclasses
 import enum
 import functools
+import inspect
 import re
 from collections.abc import Iterable
+from typing import Self
 
-import jax
 import numpy as np
 
 from pasjax.support.parts import Part, fields_of
@@ -21,6 +22,8 @@ _Structure = tuple[tuple[str, ...], tuple[tuple[str, object], ...]]
 
 
 def _is_fixed(value: object, field: dataclasses.Field | None) -> bool:
+    import jax
+
     if field and "static" in field.metadata:
         return bool(field.metadata["static"])
     # A field of the type float may well hold 100.
@@ -56,7 +59,28 @@ def _unflatten(kind: type, structure: _Structure, leaves: Iterable[object]) -> o
 
 
 @functools.cache
-def register_pytree(kind: type) -> None:
-    """Register a class with JAX, unless its author has. Its attributes and hash stay."""
-    with contextlib.suppress(ValueError):
-        jax.tree_util.register_pytree_node(kind, _flatten, functools.partial(_unflatten, kind))
+def _register(kind: type) -> None:
+    import jax
+
+    with contextlib.suppress(ValueError):  # its author has registered it
+        if hasattr(kind, "tree_flatten"):
+            jax.tree_util.register_pytree_node_class(kind)
+        else:
+            jax.tree_util.register_pytree_node(kind, _flatten, functools.partial(_unflatten, kind))
+
+
+class Pytree:
+    """A subclass is registered with JAX when its first instance is made, and keeps its attributes.
+
+    Any earlier would import JAX for ``--help``, and would break a user's own decorator that
+    registers the class. Methods ``tree_flatten`` and ``tree_unflatten`` replace the usual rule.
+    """
+
+    def __new__(cls, *arguments: object, **keywords: object) -> Self:
+        if (arguments or keywords) and cls.__init__ is object.__init__:
+            raise TypeError(f"{cls.__name__}() takes no arguments; is it a dataclass?")
+        _register(cls)
+        return super().__new__(cls)
+
+    # A class's arguments are those of its __init__.
+    vars(__new__)["__signature__"] = inspect.signature(lambda cls: None)

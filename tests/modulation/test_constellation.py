@@ -32,6 +32,13 @@ def test_a_cqam_is_a_constellation_that_keeps_its_shapes():
         assert each.papr_db == pytest.approx(20 * np.log10(abs(unit.points).max()))
 
 
+def test_a_users_subclass_of_cqam_is_checked():
+    named = dataclasses.make_dataclass("Named", [("name", str)], bases=(pasjax.Cqam,), frozen=True)
+    assert named([1, 2, 3], [0, 0, 0], [0.5, 0.3, 0.2], "mine").p == 3
+    with pytest.raises(ValueError, match="shell_pmf must sum to 1"):
+        named([1, 2, 3], [0, 0, 0], [1, 1, 1], "mine")
+
+
 @given(st.integers(2, 12), st.integers(1, 6), st.integers(0, 100))
 def test_rows_come_back_as_coordinates_and_through_a_file(tmp_path_factory, size, dimensions, seed):
     rows = np.random.default_rng(seed).normal(size=(size, dimensions))
