@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 import pasjax
 
 HERE = Path(__file__).resolve().parent
+_MOST_HALVINGS = 8
 
 
 def nanoseconds(run: Callable[[Any], Any], argument: Any) -> np.ndarray:
@@ -68,25 +69,42 @@ class Experiment:
         figure.savefig(path, dpi=110, bbox_inches="tight")
 
     def follow_curve(
-        self, link: pasjax.Link, gap_db: float, step_db: float, fer: float, max_frames: int
+        self,
+        link: pasjax.Link,
+        gap_db: float,
+        step_db: float,
+        fer: float,
+        max_frames: int,
+        crossing: bool = True,
     ) -> pasjax.Curve:
         """Raise the gap until a point's 95 % upper bound is under ``fer``.
 
-        Full runs keep their counts in experiments/runs, and go on from them.
+        If the ``crossing`` of that FER is wanted, :meth:`close_in` follows.
         """
         gaps = [gap_db]
+        rules = {"min_errors": 100 if fer * max_frames > 100 else 50, "max_frames": max_frames}
         while True:
-            curve = pasjax.simulate(
-                link,
-                gap_db=gaps,
-                min_errors=100 if fer * max_frames > 100 else 50,
-                max_frames=max_frames,
-                out=None if self.quick else HERE / "runs",
-            )
+            curve = self.simulate(link, gap_db=gaps, **rules)
             print(link, f"{gaps[-1]} dB: {curve.frame_errors[-1]}/{curve.frames[-1]}", flush=True)
             if curve.fer_high[-1] <= fer:
-                return curve
+                return self.close_in(link, curve, fer, **rules) if crossing else curve
             gaps.append(round(gaps[-1] + step_db, 3))
+
+    def simulate(self, link: pasjax.Link, **arguments: Any) -> pasjax.Curve:
+        """Simulate. Full runs keep their counts in experiments/runs, and go on from them."""
+        return pasjax.simulate(link, **arguments, out=None if self.quick else HERE / "runs")
+
+    def close_in(
+        self, link: pasjax.Link, curve: pasjax.Curve, fer: float, **rules: int
+    ) -> pasjax.Curve:
+        """Halve the step to the first clean point, until a point under ``fer`` has errors."""
+        for _ in range(_MOST_HALVINGS):
+            last = curve.frame_errors.nonzero()[0][-1]
+            if curve.fer[last] <= fer or last + 1 == len(curve.fer):
+                break
+            middle = curve.snr_db[last : last + 2].mean()
+            curve = self.simulate(link, snr_db=[*curve.snr_db, middle], **rules)
+        return curve
 
     def save_curves(self, name: str, curves: Sequence[pasjax.Curve]) -> None:
         columns = ("gap_db", "frames", "frame_errors", "fer_high", "ber", "undetected_errors")

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import pasjax
-from experiments.common import HERE, Experiment, show
+from experiments.common import Experiment, show
 
 experiment = Experiment(__doc__)
 data = Path(os.environ["PASJAX_DATA"])
@@ -42,15 +42,10 @@ for source, order, code_rate, levels, matcher, *numbers in cases[: 1 if experime
         rate=rate,
     )
     fer = 0.4 if experiment.quick else fer
-    curve = pasjax.simulate(
-        link,
-        snr_db=snr_db + np.arange(-0.3, 0.9, 0.3 if experiment.quick else 0.05),
-        min_errors=20,
-        max_frames=round(5 / fer),
-        target_fer=fer,
-        out=None if experiment.quick else HERE / "runs",
-    )
-    found = curve.snr_at(fer)
+    rules = {"min_errors": 20, "max_frames": round(5 / fer)}
+    points = snr_db + np.arange(-0.3, 0.9, 0.3 if experiment.quick else 0.05)
+    curve = experiment.simulate(link, snr_db=points, target_fer=fer, **rules)
+    found = experiment.close_in(link, curve, fer, **rules).snr_at(fer)
     row = {"source": source, "order": order, "code_rate": code_rate, "rate": rate, "fer": fer}
     row["bit_levels"] = levels
     row |= {"published_snr_db": snr_db, **found._asdict(), "difference_db": found.snr_db - snr_db}

@@ -19,6 +19,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from pasjax.simulation.curve import RESERVED_NAMES
 from pasjax.simulation.origin import Origin
 from pasjax.simulation.releases import UNNAMED, for_older_readers, upgraded_line
 from pasjax.simulation.tally import MAX_LISTED_FAILURES, STANDARD_TOTALS, Point, Tally
@@ -71,12 +72,13 @@ def _parse_line(
         sound = (
             all(type(value) is int and value >= 0 for value in numbers)
             and all(type(value) is int for value in further.values())
+            and not further.keys() & RESERVED_NAMES
             and first == 0
             and tally.frame_errors <= tally.frames
             and math.isfinite(snr_db + seconds)
         )
         stopped_by, run = str(record["stopped_by"]) or "interrupted", str(record.get("run", ""))
-    except (ValueError, KeyError, TypeError, AttributeError):
+    except (ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError):
         return None
     point = Point(snr_db, seed, tally, failed, seconds, stopped_by, run=run)
     return (

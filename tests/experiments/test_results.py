@@ -30,9 +30,10 @@ def test_against_binary(made):
     assert (row["dimensions"], row["net_rate"]) == (200, pytest.approx(RATE, abs=0.005))
     assert_waterfall(points, RATE, 200, within_db=1.5)
     assert_draws_the_curve(made.figures["against_binary"].axes[0], points)
-    # With no errors the last point enters by its bound, on a logarithmic scale.
-    fers = points[1]["fer_high"], points[0]["frame_errors"] / points[0]["frames"]
-    crossing = np.interp(np.log(0.1), np.log(fers), column(points, "gap_db")[::-1])
+    fers = column(points, "frame_errors") / column(points, "frames")
+    last = np.flatnonzero(fers > 0.1)[-1]
+    pair = [last + 1, last]
+    crossing = np.interp(np.log(0.1), np.log(fers[pair]), column(points, "gap_db")[pair])
     assert row["gap_low"] < row["gap_db"] == pytest.approx(crossing, abs=1e-3)
     assert row["gap_db"] < row["gap_high"]
 
@@ -149,7 +150,7 @@ def test_fibre(made):
 
 def test_headline(made):
     rows, figure = made.table("headline"), made.figures["headline"]
-    assert column(rows, "gap_db").tolist() == [0, 2.5]
+    assert column(rows, "gap_db")[[0, -1]].tolist() == [0, 2.5]
     assert_waterfall(rows, RATE, 400, within_db=1.3)
     assert_draws_the_curve(figure.axes[0], rows)
     parts = drawn_gap_parts(figure)

@@ -181,3 +181,12 @@ def test_links_of_one_label_are_told_apart():
     assert distinct_labels([curves[0], made_up_curve({}, iterations=5)])[1] == "toy, link 2"
     compared = made_up_curve({}, iterations=9, label="toy, iterations 9")
     assert distinct_labels([curves[0], compared]) == ["toy, iterations 5", "toy, iterations 9"]
+
+
+def test_uncoded_16_qam_has_its_textbook_symbol_error_rate():
+    link = pasjax.build_link("qam", order=16, n=400, uncoded=True)
+    [row] = pasjax.simulate(link, snr_db=10, max_frames=500).rows()
+    expected = 1 - (1 - 1.5 * q_function(math.sqrt(10 / 5))) ** 2
+    assert row["point_error_rate"] == pytest.approx(expected, abs=4 * math.sqrt(0.25 / 50000))
+    assert row["ser"] == row["ber"]
+    assert row["ber_high"] - row["ber_low"] < 5 * math.sqrt(row["ber"] / 200000)

@@ -1,8 +1,12 @@
 import concurrent.futures
 import json
 import shutil
+import tempfile
+from pathlib import Path
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import pasjax
 from pasjax.simulation import runner
@@ -119,3 +123,30 @@ def test_a_folder_without_results_is_named(tmp_path):
     with pytest.raises(ValueError, match="not a folder"):
         merge_folders([tmp_path / "missing"], tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+JSON_VALUES = st.recursive(
+    st.none() | st.booleans() | st.integers(-(2**70), 2**70) | st.floats() | st.text(max_size=3),
+    lambda inner: st.lists(inner, max_size=2) | st.dictionaries(st.text(max_size=3), inner),
+    max_leaves=4,
+)
+
+
+@given(st.data())
+def test_a_line_with_any_wrong_value_is_read_left_out_or_named(begun, data):
+    line = json.loads(log_of(begun).read_text().splitlines()[-1]) | {"counts": {"slips": 1}}
+    for name in data.draw(st.sets(st.sampled_from(["version", "run"]))):  # as in older releases
+        del line[name]
+    name = data.draw(st.sampled_from([*line, "continues", "made_by", "origins"]))
+    line[name] = data.draw(JSON_VALUES | st.dictionaries(st.just("fer"), JSON_VALUES))
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = shutil.copytree(begun, Path(scratch, "out"))
+        log_of(folder).write_text(json.dumps(line))
+        try:
+            [curve] = pasjax.load_curves(folder)
+        except ValueError as error:
+            refusal = str(error)
+        else:
+            refusal = None
+            assert all(0 <= row["fer"] <= 1 for row in curve.rows())
+    assert refusal is None or "newer pasjax" in refusal
