@@ -17,7 +17,7 @@ from pasjax.samples.alignment import (
     squared_correlation,
     tamed,
 )
-from pasjax.samples.damage import Damage
+from pasjax.samples.damage import DROPPED, Damage
 from pasjax.samples.delays import delay_damage, follow, frame_starts
 from pasjax.samples.ends import Ends
 from pasjax.samples.layout import (
@@ -194,6 +194,15 @@ def match(name: str, readings: Sequence[Reading], sent: Sent) -> tuple[Track, in
             "another order. Give the settings that transmit had, or leave out sent."
         )
     first, starts = frame_starts(segments, width)
+    # A drop near either end may leave too few samples beyond it to show their lag.
+    missing = len(sent) * width - found.reading.size
+    if 0 < missing <= width // 16 and len(starts) == len(sent) - 1 > 0 and len(segments) == 1:
+        is_first = first % len(sent) == 1
+        first -= is_first
+        starts = np.r_[starts[0] - width, starts] if is_first else np.r_[starts, starts[-1] + width]
+        frame = 0 if is_first else len(starts) - 1
+        damage = [Damage(DROPPED, range(frame, frame + 1), f"it has {width - missing} samples")]
+        return Track(found.reading, starts), first, damage
     if not (kept := _without_silence(Track(found.reading, starts), first, loop, len(sent))):
         raise _unrelated(name, readings[0], sent)
     reading, first, starts = found.reading, first + kept.start, starts[kept.start : kept.stop]

@@ -83,9 +83,10 @@ def _peaks(excerpts: Sequence[np.ndarray], loop: Loop, period: int, width: int) 
 def _align(
     excerpts: Sequence[tuple[Reading, int]], frames: int, loop: Loop, period: int, least: float
 ) -> Alignment | None:
-    """The best lag of any excerpt, which is a reading and its first row, if that stands out."""
+    """The best lag of any excerpt, which is a reading and its first sample, if that stands out."""
     width = excerpts[0][0].width
-    rows, length = [tamed(r[first : first + frames]) for r, first in excerpts], period * width
+    starts, length = width * np.arange(frames), period * width
+    rows = [tamed(reading.at(first + starts[: len(reading)])) for reading, first in excerpts]
     peaks = _peaks(rows, loop, period, width)
     squared, index, place = peaks[0, 0], int(peaks[0, 1]), int(peaks[0, 2])
     is_rival = (peaks[:, 1] == index) & ((peaks[:, 2] - place + _ECHO) % length > 2 * _ECHO)
@@ -95,7 +96,7 @@ def _align(
     if is_chance or squared <= max(least, min(3 * rival, _STRONG)):
         return None
     reading, first = excerpts[index]
-    return Alignment(reading, place - first * width, squared)
+    return Alignment(reading, place - first, squared)
 
 
 def align(readings: Sequence[Reading], loop: Loop, period: int, least: float) -> Alignment | None:
@@ -104,11 +105,11 @@ def align(readings: Sequence[Reading], loop: Loop, period: int, least: float) ->
     It is None unless one lag stands out, with a squared correlation of more than ``least``.
     """
     most = max(PIECE // readings[0].width, 1)
-    middles = [(reading, max(len(reading) - most, 0) // 2) for reading in readings]
+    middles = [(reading, max(len(reading) - most, 0) // 2 * reading.width) for reading in readings]
     found = _align(middles, most, loop, period, least)
     frames = max(min(len(readings[0]), most) // _PARTS, min(len(readings[0]) // 2, 3), 1)
     for part in range(_PARTS * (found is None and not least)):
-        excerpts = [(r, max(len(r) - frames, 0) * part // (_PARTS - 1)) for r in readings]
+        excerpts = [(r, max(r.size - frames * r.width, 0) * part // (_PARTS - 1)) for r in readings]
         if found := _align(excerpts, frames, loop, period, least):
             break
     return found

@@ -227,14 +227,13 @@ class _Judge:
                 self.is_sound[start // width : -(-stop // width)] = False
             if start % width and not drifts:
                 self.is_sound[start // width], self._is_named[start // width] = False, True
-        firsts = tuple((bound + width // 2) // width for bound in bounds[:-1])
         self.corrected = dataclasses.replace(
-            self._track, edges=firsts, turns=tuple(turns), offsets=tuple(offsets)
+            self._track, edges=tuple(bounds[:-1]), turns=tuple(turns), offsets=tuple(offsets)
         )
         return levels
 
     def _run_of_errors(self, frames: range, level: Level) -> Damage | None:
-        """A change of level that lies inside one cell."""
+        """Find and correct a change of level that lies inside one cell."""
         received, sent = self._samples(frames)
         powers = error_powers(received, sent, level.gain, level.offset) / level.noise
         totals = np.r_[0, np.cumsum(np.minimum(powers, 12) - 3)]
@@ -248,6 +247,10 @@ class _Judge:
         change = _change(run, level, float(level.noise))
         if change is None:
             change = OFFSET, _offset_text(run.offset - level.offset, level)
+        if change[0] != SILENCE:
+            turn = (run.gain / level.gain).item() if change[0] != OFFSET else 1.0
+            ends = (frames.start * self._width + place for place in (start, stop))
+            self.corrected = self.corrected.patched(*ends, turn, (run.offset - level.offset).item())
         first, last = (frames.start + place // self._width for place in (start, stop - 1))
         where = f"samples {start % self._width} to {(stop - 1) % self._width}"
         detail = ", ".join(filter(None, [change[1], where]))
@@ -296,7 +299,7 @@ class _Judge:
             self.corrected = self._track
             levels = [Level(*map(np.asarray, (3, blind.gain, 0, noise, blind.gain, 0)))]
         firsts = np.arange(len(counts)) * self._size
-        stretches = np.searchsorted(self.corrected.edges, firsts, "right") - 1
+        stretches = self.corrected.stretches(firsts * self._width + self._cell // 2)
         reaches = [self._model.reach(abs(v.gain), float(v.noise)) for v in levels]
         margins = np.array([r - abs(v.offset) for r, v in zip(reaches, levels, strict=True)])
         is_suspect = is_noisy | (self._wild > 0) | (self._peaks > margins[stretches])

@@ -99,6 +99,11 @@ def _centred(reading: Reading) -> tuple[Reading, bool]:
     rows = reading[spread(len(reading), reading.width)]
     middle = np.median(rows.real) + (1j * np.median(rows.imag) if np.iscomplexobj(rows) else 0)
     rows = tamed(rows - middle)
+    if reading.width >= 32:  # the offset may change, so take the frames that are like most
+        means, spreads = rows.mean(axis=1), np.var(rows, axis=1)
+        distances = abs(means - np.median(means.real) - 1j * np.median(means.imag))
+        usual = np.argmin(distances + spreads / (spreads.mean() + 1e-300) * 1e-3 * distances.max())
+        rows = rows[abs(means - means[usual]) ** 2 <= 64 * np.median(spreads) / reading.width]
     mean = (middle + rows.mean()).item()
     is_notable = abs(mean) ** 2 > np.var(rows) * max(_NOTABLE_MEAN**2 / rows.size, 1e-3)
     return reading.noting("less their mean", offset=mean), bool(is_notable)
@@ -220,14 +225,14 @@ class Recording:
         return decisions
 
     def _decide_aided(self, frames: np.ndarray, source: Sent) -> Decisions:
-        """A spoilt frame is decoded with its own noise, in steps of 3 dB."""
+        """A spoilt frame that fails is decoded again with its own noise, in steps of 3 dB."""
         samples, (bits, sent) = self._samples(frames), source.looped(self._first + frames)
-        decisions = Decisions(bits.copy(), self._converged[frames], self._iterations[frames])
-        steps = np.zeros(len(frames))
-        if (spoilt := ~self._verdict.is_sound[frames]).any() and not self._is_snr_given:
+        decisions, steps = self._ends.decode(samples, self._variance), np.zeros(len(frames))
+        spoilt = ~self._verdict.is_sound[frames] & ~decisions.converged
+        if spoilt.any() and not self._is_snr_given:
             noises = np.minimum(np.mean(abs(samples - sent)[spoilt] ** 2, axis=1), 1)
             steps[spoilt] = np.rint(np.log2(np.maximum(noises / self._variance, 1)))
-        for step in np.unique(steps):
+        for step in np.unique(steps[steps > 0]):
             found = self._ends.decode(samples[steps == step], self._variance * 2**step)
             for whole, part in zip(decisions, found, strict=True):
                 whole[steps == step] = part

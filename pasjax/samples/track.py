@@ -13,11 +13,11 @@ Reference = Callable[[np.ndarray], np.ndarray]
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Track:
-    """The frames of a recording. A stretch is a run of them with one gain and one offset.
+    """The frames of a recording. A stretch is a run of their samples with one gain and offset.
 
     Attributes:
         starts: ``[frames]``, the sample of the reading at which each frame starts.
-        edges: the first frame of each stretch.
+        edges: the first sample of each stretch, counted along the frames.
         turns: each stretch's gain over that of the recording.
         offsets: each stretch's offset.
     """
@@ -40,5 +40,21 @@ class Track:
         samples = self.reading.at(self.starts[frames])
         if not self.is_corrected:
             return samples
-        stretches = np.searchsorted(self.edges, frames, "right")[:, None] - 1
+        places = frames[:, None] * self.reading.width + np.arange(self.reading.width)
+        stretches = self.stretches(places)
         return (samples - np.array(self.offsets)[stretches]) / np.array(self.turns)[stretches]
+
+    def stretches(self, places: np.ndarray) -> np.ndarray:
+        """The stretch of each of these samples."""
+        return np.searchsorted(self.edges, places, "right") - 1
+
+    def patched(self, start: int, stop: int, turn: complex, offset: complex) -> "Track":
+        """The track with these samples turned and offset by so much more."""
+        edges = sorted({*self.edges, start, stop})
+        old, is_inside = (
+            self.stretches(np.array(edges)),
+            np.array([start <= e < stop for e in edges]),
+        )
+        turns = np.array(self.turns)[old] * np.where(is_inside, turn, 1)
+        offsets = np.array(self.offsets)[old] + offset * is_inside
+        return Track(self.reading, self.starts, *map(tuple, (edges, turns, offsets)))

@@ -101,6 +101,20 @@ def test_a_fault_in_every_frame_or_in_the_only_one_is_survived(link, bits, sent,
         assert abs(found.snr_db - 17) < 4 * 4.35 / found.bits.shape[0] ** 0.5 / 200**0.5
 
 
+@pytest.mark.parametrize("place", [90, 1300, 2310])
+def test_what_was_sent_mends_a_frame_with_a_slip_or_a_step_in_it(link, bits, sent, noisy, place):
+    for change in (lambda y: y * SEVENTH, lambda y: y + 2):
+        found = receive(link, changed(place, None, change)(noisy(sent, 17.0)), sent=bits)
+        assert (found.frame_errors, place // 200 in found.damaged_frames) == (0, True)
+
+
+@pytest.mark.parametrize("place", [3, 2397])
+def test_a_drop_at_either_end_keeps_its_frame(link, bits, sent, noisy, place):
+    found = receive(link, np.delete(noisy(sent, 17.0), place), sent=bits)
+    assert (len(found.bits), found.damage[0].cause) == (12, "dropped sample")
+    assert found.damaged_frames == [place // 200]
+
+
 def test_faults_are_found_where_no_frame_decodes(uncoded, noisy):
     bits = np.random.default_rng(0).integers(0, 2, (60, 800))
     y = noisy(transmit(uncoded, bits), 0.0).ravel()
