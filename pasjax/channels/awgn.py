@@ -18,10 +18,12 @@ class Awgn(Equalised, NormalDriven):
     [-2.25, -0.25]
     """
 
-    def _normal_count(self, samples: Any) -> int:
+    def normals_a_sample(self, samples: Any) -> int:
         return dimensions_of(samples)
 
-    def _observe(self, normals: jax.Array, samples: jax.Array, variance: jax.Array) -> jax.Array:
+    def observe_normals(
+        self, normals: jax.Array, samples: jax.Array, variance: jax.Array
+    ) -> jax.Array:
         return add_noise(normals, samples, variance)
 
     def _equalise(self, observation: jax.Array, noise_variance: jax.Array) -> tuple[Any, Any]:

@@ -108,18 +108,21 @@ class NormalDriven(Channel):
     """
 
     @abc.abstractmethod
-    def _normal_count(self, samples: Array) -> int: ...
+    def normals_a_sample(self, samples: Array) -> int:
+        """Return how many standard normal numbers each of these samples needs."""
 
     @abc.abstractmethod
-    def _observe(self, normals: jax.Array, samples: jax.Array, variance: jax.Array) -> Observation:
-        """``normals`` has the shape ``[count, *samples.shape]``."""
+    def observe_normals(
+        self, normals: jax.Array, samples: jax.Array, variance: jax.Array
+    ) -> Observation:
+        """Return the observation that ``normals``, ``[normals_a_sample, *samples.shape]``, give."""
 
     def draw(self, key: jax.Array, samples: jax.Array, noise_variance: jax.Array) -> Observation:
         normals = self._draw_normals(key, samples)
-        return self._observe(normals, samples, jnp.asarray(noise_variance))
+        return self.observe_normals(normals, samples, jnp.asarray(noise_variance))
 
     def _draw_normals(self, key: jax.Array, samples: jax.Array) -> jax.Array:
-        return standard_normal(key, (self._normal_count(samples), *samples.shape))
+        return standard_normal(key, (self.normals_a_sample(samples), *samples.shape))
 
 
 def with_quadrature(channel: Channel) -> NormalDriven | None:

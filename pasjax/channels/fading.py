@@ -30,7 +30,7 @@ class Fading(Equalised, NormalDriven):
         """The power of the line of sight over that of the scattered paths."""
         return 0.0
 
-    def _normal_count(self, samples: Array) -> int:
+    def normals_a_sample(self, samples: Array) -> int:
         return dimensions_of(samples) + 2
 
     def _draw_normals(self, key: jax.Array, samples: jax.Array) -> jax.Array:
@@ -41,7 +41,9 @@ class Fading(Equalised, NormalDriven):
         held = jnp.repeat(normals[-2:, ..., :: self.block], min(self.block, length), axis=-1)
         return jnp.concatenate([normals[:-2], held[..., :length]])
 
-    def _observe(self, normals: jax.Array, samples: jax.Array, variance: jax.Array) -> Observation:
+    def observe_normals(
+        self, normals: jax.Array, samples: jax.Array, variance: jax.Array
+    ) -> Observation:
         k = self._k_factor
         sqrt = (lambda x: jnp.sqrt(x).astype(normals.dtype)) if is_traced(k) else math.sqrt
         scatter = sqrt(0.5 / (k + 1))
@@ -56,8 +58,8 @@ class Fading(Equalised, NormalDriven):
         inverse = 1 / jnp.maximum(gain.real**2 + gain.imag**2, _LEAST_POWER_GAIN)
         return received * gain.conj() * inverse.astype(gain.dtype), noise_variance * inverse
 
-    def _power_gain_quantiles(self, probabilities: np.ndarray) -> np.ndarray:
-        """2 (K + 1) |h|² is non-central chi-square, with two degrees of freedom."""
+    def power_gain_quantiles(self, probabilities: np.ndarray) -> np.ndarray:
+        """Return quantiles of |h|². 2 (K + 1) |h|² is non-central chi-square, of two degrees."""
         from scipy.special import chndtrix
 
         k = self._k_factor

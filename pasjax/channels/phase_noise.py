@@ -141,7 +141,7 @@ class PhaseNoise(NormalDriven):
             return 1 / jnp.maximum(sigma**2, 1 / _MOST_CONCENTRATION)
         return 1 / max(math.radians(self.sigma_deg) ** 2, 1 / _MOST_CONCENTRATION)
 
-    def _normal_count(self, samples: Array) -> int:
+    def normals_a_sample(self, samples: Array) -> int:
         if not jnp.iscomplexobj(samples):
             raise ValueError(
                 "the channel phase-noise turns complex points, and these are real. Use a scheme "
@@ -149,7 +149,9 @@ class PhaseNoise(NormalDriven):
             )
         return 3
 
-    def _observe(self, normals: jax.Array, samples: jax.Array, variance: jax.Array) -> jax.Array:
+    def observe_normals(
+        self, normals: jax.Array, samples: jax.Array, variance: jax.Array
+    ) -> jax.Array:
         kappa = self._concentration
         table = _traced_angles(kappa) if is_traced(kappa) else jnp.asarray(_angles(kappa))
         place = jnp.minimum(abs(normals[2]) * (_STEPS / _REACH), _STEPS - 0.5)

@@ -79,7 +79,7 @@ class Pytree:
     def __new__(cls, *arguments: object, **keywords: object) -> Self:
         if (arguments or keywords) and cls.__init__ is object.__init__:
             raise TypeError(f"{cls.__name__}() takes no arguments; is it a dataclass?")
-        _register(cls)
+        _register(cls)  # type: ignore[arg-type]
         return super().__new__(cls)
 
     # A class's arguments are those of its __init__.

@@ -36,7 +36,7 @@ def _gain_cells(channel: Fading) -> tuple[np.ndarray, np.ndarray]:
     from scipy.special import expit
 
     coarse = _LOG_ODDS[::50]
-    gains_db = CubicSpline(coarse, 10 * np.log10(channel._power_gain_quantiles(expit(coarse))))
+    gains_db = CubicSpline(coarse, 10 * np.log10(channel.power_gain_quantiles(expit(coarse))))
     masses = np.diff(np.r_[0, expit(_LOG_ODDS[1:-1]), 1])
     return gains_db((_LOG_ODDS[1:] + _LOG_ODDS[:-1]) / 2), masses
 

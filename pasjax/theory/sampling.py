@@ -108,7 +108,7 @@ class Sampler:
     def _nodes(self, rng: np.random.Generator) -> tuple[list[Array], Array]:
         """Give every point as many nodes, so that the rate is smooth in the probabilities."""
         assert self._quadrature is not None
-        count = self._quadrature._normal_count(self._sections[0].points)
+        count = self._quadrature.normals_a_sample(self._sections[0].points)
         sets = [sobol_nodes(self._draws // _SCRAMBLES, count, rng) for _ in range(_SCRAMBLES)]
         uniform, normals = (np.stack(arrays, axis=-2) for arrays in zip(*sets, strict=True))
         return [(uniform * len(s.points)).astype(np.int32) for s in self._sections], normals
@@ -130,7 +130,7 @@ class Sampler:
         variance = 10 ** (-jnp.asarray(snr_db, jnp.float32) / 10)
         samples = [as_samples(s.points)[i] for s, i in zip(sections, sent, strict=True)]
         if self._quadrature:
-            seen = [self._quadrature._observe(randomness, x, variance) for x in samples]
+            seen = [self._quadrature.observe_normals(randomness, x, variance) for x in samples]
         else:
             whole = observe(self._channel, randomness, jnp.hstack(samples), variance)
             ends = np.cumsum([x.shape[1] for x in samples])

@@ -47,6 +47,10 @@ def cautious(key, samples, variance):
     return pasjax.awgn(key, samples, variance), 4 * variance
 
 
+def slow(*case):
+    return pytest.param(*case, marks=pytest.mark.slow)
+
+
 def frame(name, samples=600):
     listed = pasjax.Constellation.named(name)
     shaped = pasjax.Constellation(
@@ -59,8 +63,8 @@ def frame(name, samples=600):
     ("channel", "name", "message"),
     [
         (ForComplex(), "ask8", "twice too large"),
-        (ForComplex(), "bpsk", "twice too large"),
-        (ForComplex(0.5), "qam16", r"multiplied by (2|1\.9|2\.1)\. .*Mismatched"),
+        slow(ForComplex(), "bpsk", "twice too large"),
+        slow(ForComplex(0.5), "qam16", r"multiplied by (2|1\.9|2\.1)\. .*Mismatched"),
         (AlwaysComplex(), "ask4", "complex samples from these real points"),
         (half_the_noise, "ask4", "half of the noise"),
     ],
@@ -77,9 +81,9 @@ TWO_SECTIONS = [Section(30, GRID, np.full(3, 1 / 3)), Section(50, GRID, np.array
 @pytest.mark.parametrize(
     ("channel", "sections"),
     [
-        (ForComplex(), frame("qam64")),
+        slow(ForComplex(), frame("qam64")),
         (ForComplex(0.5), TWO_SECTIONS),
-        (OneGainAFrame(block=10**6), frame("ask4", 5000)),
+        slow(OneGainAFrame(block=10**6), frame("ask4", 5000)),
         (pasjax.Mismatched("awgn", ForComplex()), frame("ask8")),
         (cautious, frame("ask4")),
         (NeverDraws(), frame("ask4")),

@@ -80,7 +80,7 @@ def rate_objective(
     anchor_db = capacity_snr_db(target) if target_is_rate else target
     shared |= {"anchor_db": np.float64(anchor_db), "slope": np.float64(1)}
     if is_named(channel) and (model := with_quadrature(channel)):
-        normals, orbits = model._normal_count(start.points), len(family.orbits()[0])
+        normals, orbits = model.normals_a_sample(start.points), len(family.orbits()[0])
         kind, (normal_nodes, weights) = RateOnNodes, product_rule(normals, orbits, start.size)
         if weights.size * start.size > _MOST_LIKELIHOODS:
             kind, (normal_nodes, weights) = RateOnFreshNodes, fresh_nodes(normals, orbits, 0)

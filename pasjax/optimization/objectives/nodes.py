@@ -61,7 +61,7 @@ class RateOnNodes(Anchored):
         assert isinstance(channel, NormalDriven)
         variance = 10 ** (-jnp.asarray(snr_db, jnp.float32) / 10)
         sent = jnp.broadcast_to(as_samples(section.points)[leaders, None], self.node_weights.shape)
-        seen = channel._observe(self.nodes, sent, variance)
+        seen = channel.observe_normals(self.nodes, sent, variance)
         doubts = posterior_entropies(channel, section, seen, variance, self.weight)
         pmf = jnp.asarray(section.pmf)
         by_orbit = (self.node_weights * doubts).astype(pmf.dtype).sum(axis=1)

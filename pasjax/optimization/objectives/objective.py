@@ -84,7 +84,7 @@ class Objective(abc.ABC):
         if not self.target_is_rate:
             rate, half_width, _ = sampler.estimate(target)
             return Measured(max(rate, 1e-9), target, half_width)
-        snr_db = float(sampler.snr_db(target))
+        snr_db = sampler.crossing(target)
         here, below = sampler.estimate(snr_db), sampler.estimate(snr_db - SLOPE_STEP_DB)
         slope = max(here.rate - below.rate, 1e-9) / SLOPE_STEP_DB
         return Measured(target, snr_db, 0.0, here.half_width / slope)

@@ -226,7 +226,7 @@ def _receiver(
 ) -> Callable[[float], np.ndarray]:
     """From the noise variance to log-weights ``[q, (q,) count]``, for ``[q, (q,) samples]``."""
     quadrature, width = with_quadrature(channel), points.shape[-1]
-    normals_each = quadrature._normal_count(points) if quadrature else 0
+    normals_each = quadrature.normals_a_sample(points) if quadrature else 0
     uniform, normals = sobol_nodes(count, width * normals_each, rng)
     sent: list[Array] = [np.searchsorted(np.cumsum(pmf), uniform)]
     # Built-in channels are alike under a turn by 2π/p, so phase 0 can stand for all.
@@ -239,7 +239,7 @@ def _receiver(
     def table(normals: jax.Array, samples: jax.Array, variance: jax.Array) -> jax.Array:
         if quadrature:
             normals = normals.reshape(normals_each, width, count).swapaxes(1, 2)
-            seen = quadrature._observe(normals, samples, variance)
+            seen = quadrature.observe_normals(normals, samples, variance)
         else:
             assert keys is not None
             whole = observe(channel, keys, jnp.resize(samples, (frames, FRAME_SAMPLES)), variance)
