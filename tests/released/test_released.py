@@ -124,10 +124,7 @@ def test_a_continued_run_extends_the_results(result, tmp_path, recwarn):
     assert_holds(link.describe(), expected["link"])
     if name in links_0_2.NEED_THE_STANDARD:
         pasjax.write_code(link.code, folder / "code.npz")
-    if result == "0.1.0/own-channel":  # as the manual says; else rounding must match to the bit
-        claim = json.dumps({"version": 1, "fingerprint": link.fingerprint()})
-        folder.with_name("continued.json").write_text(claim)
-    elif result != "0.1.0/own-matcher":  # 0.1.0 hashed a user's parts in another way
+    if not result.startswith("0.1.0/own-"):  # 0.1.0 hashed a user's parts in another way
         # On another processor, the last bits of a matcher's floats can give another hash.
         assert link.fingerprint() == expected["fingerprint"] or twin_folder(out, link.save)
 
