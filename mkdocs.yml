@@ -19,7 +19,7 @@ nav:
       - compare-with-5g.md
       - shape-for-a-channel.md
       - decode-samples.md
-      - Add a channel, scheme or matcher: extending.md
+      - Add your own parts: extending.md
       - Run on several devices: clusters.md
   - Reference:
       - conventions.md
@@ -29,6 +29,7 @@ nav:
           - simulation.md
           - links.md
           - channels.md
+          - receivers.md
           - standards.md
           - samples.md
           - short-frames.md

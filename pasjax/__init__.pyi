@@ -63,8 +63,10 @@ from .plotting.rates import plot_rates as plot_rates
 from .receivers.detector import Demapper as Demapper
 from .receivers.detector import Detector as Detector
 from .receivers.receiver import Receiver as Receiver
+from .samples.damage import Damage as Damage
 from .samples.receiver import Reception as Reception
 from .samples.receiver import receive as receive
+from .samples.recorded import recorded_link as recorded_link
 from .samples.transmitter import transmit as transmit
 from .schemes.ask import AskScheme as AskScheme
 from .schemes.binary_pas import BinaryPasScheme as BinaryPasScheme

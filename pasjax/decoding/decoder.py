@@ -139,9 +139,9 @@ class Decoder:
             return
         self.backend, self.schedule = "xla", "own"
         if isinstance(self.rule, DecoderFunction):
-            self.iterations, self._kernel = 1, FunctionKernel(self._graph, options, self.rule)  # type: ignore[assignment]
+            self.iterations, self._kernel = 1, FunctionKernel(self._graph, options, self.rule)
         else:
-            self._kernel = RuleKernel(self._graph, options, self.rule)  # type: ignore[assignment]
+            self._kernel = RuleKernel(self._graph, options, self.rule)
 
     @property
     def code(self) -> Code:

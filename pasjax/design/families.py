@@ -16,7 +16,7 @@ from pasjax.codes.construction.profile import Profile
 from pasjax.codes.construction.repeat_accumulate import CIRCULANT, construct
 from pasjax.codes.distance import low_weight_words
 from pasjax.codes.ensemble import Ensemble
-from pasjax.links.floor import estimate_floor
+from pasjax.links.floor import union_bound
 from pasjax.links.link import Link
 from pasjax.schemes.joint import JointScheme
 from pasjax.theory.thresholds.observations import SymbolChannel
@@ -120,7 +120,7 @@ class Joint:
 
         def floor(code: Code) -> float:
             words = low_weight_words(code, trials)
-            return float(estimate_floor(link.replace(code=code), np.array(snr_db), words))
+            return float(union_bound(link.replace(code=code), words, np.array([snr_db])).fer[0])
 
         seeds = range(seed, seed + math.ceil(min(effort, 1) * _CODES_FOR_FLOOR))
         return min((self.draw(profile, seed) for seed in seeds), key=floor)

@@ -16,7 +16,7 @@ _LEAST_FRAMES = 64
 _SYMBOLS_AT_P7 = 4e6
 _LEAST_GAIN = 0.1
 
-Report = Callable[[str], None]
+Report = Callable[[str], object]
 
 
 class Search:

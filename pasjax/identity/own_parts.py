@@ -13,6 +13,7 @@ from pasjax.identity.source import Indescribable, identity
 PROBE_SNRS_DB = (3.0, 17.0)
 # Coarse enough that another processor's rounding changes a digit once in thousands of links.
 _PROBE_DECIMALS = 3
+_DECODER_FRAMES = 16
 
 
 def _summary(observation: Any) -> list[float]:
@@ -25,19 +26,19 @@ def _summary(observation: Any) -> list[float]:
     return summary
 
 
-def decoder_outcomes(decoder: Decoder, words: np.ndarray) -> list[int] | None:
+def decoder_outcomes(decoder: Decoder) -> list[int] | None:
     """Decode fixed frames, from hopeless to clean; return the iterations of those that succeed.
 
-    A failing frame's decisions follow the last bits of its arithmetic, so they are left out. None
-    means that the decoder does not repeat itself.
+    Each frame is the zero word. A failing frame's decisions follow the last bits of its arithmetic,
+    so they are left out. None means that the decoder does not repeat itself.
     """
-    strength = np.geomspace(1, 16, len(words))[:, None, None]
-    noise = np.random.RandomState(0).standard_normal((*words.shape, decoder.code.q))
-    logs = strength * (words[..., None] == np.arange(decoder.code.q)) + strength**0.5 * noise
+    strength, code = np.geomspace(1, 16, _DECODER_FRAMES)[:, None, None], decoder.code
+    noise = np.random.RandomState(0).standard_normal((_DECODER_FRAMES, code.n, code.q))
+    logs = strength * (np.arange(code.q) == 0) + strength**0.5 * noise
 
     def outcomes() -> list[int]:
         decoded = jax.device_get(decoder(logs))
-        return np.where((decoded.symbols == words).all(axis=1), decoded.iterations, 0).tolist()
+        return np.where(decoded.symbols.any(axis=1), 0, decoded.iterations).tolist()
 
     return first if (first := outcomes()) == outcomes() else None
 

@@ -7,6 +7,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from pasjax.algebra.field import Field
+from pasjax.channels.contract import warn_if_miscalibrated
 from pasjax.codes.code import Code
 from pasjax.codes.construction.repeat_accumulate import CODE_RATES, MIN_LENGTH
 from pasjax.codes.files import read_code
@@ -187,6 +188,8 @@ def build_link(
         built = frame.code or plan.scheme.default_code(frame, plan.matcher, plan.k)
         link = link_of(s, plan.scheme, built, plan.matcher)
     layout = link.transmitter.layout
+    if detector is None:
+        warn_if_miscalibrated(link.channel, layout.sections)
     demaps_once = s.rounds == 1 and not (s.uncoded or link.receiver.front_end.in_loop)
     if demapping == "iterative" and demaps_once and layout.labels.shape[1] > 1:
         warnings.warn(

@@ -33,7 +33,9 @@ def check_scheme(scheme: Scheme | str, **settings: Any) -> None:
                 f"{type(scheme).__name__} has settings, so it must be a frozen dataclass: "
                 "decorate it with @dataclasses.dataclass(frozen=True)."
             )
-    link = build_link(scheme, **({} if "code" in settings else {"n": _LENGTH}) | settings)
+    if "code" not in settings:
+        settings.setdefault("n", _LENGTH)
+    link = build_link(scheme, **settings)
     who = f"the scheme {link.describe()['scheme']}"
     for section in link.transmitter.layout.sections:
         used = section.points[section.pmf > 0].round(6)

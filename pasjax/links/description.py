@@ -22,6 +22,7 @@ from pasjax.receivers.detector import DetectorFunction
 from pasjax.receivers.receiver import Receiver
 from pasjax.schemes.transmitter import Transmitter
 from pasjax.support.faults import IN_DETECTOR, IN_OBSERVATION, refuse_nan_marks
+from pasjax.support.naming import short_name
 from pasjax.support.parts import is_built_in
 from pasjax.theory.capacity import capacity_snr_db
 from pasjax.theory.limits import fading_blocks
@@ -80,6 +81,11 @@ def describe(
         **parts,
         "demapping": "once" if lost_loop else None,
         "samples": layout.samples if is_uncoded else None,
+        "message_symbols": layout.order.message_length,
+        **{
+            f"own_{role}": short_name(getattr(part, "function", part))
+            for role, part in _own_parts(transmitter, channel, receiver).items()
+        },
     }
     about = {name: value for name, value in about.items() if value is not None}
     label = [
@@ -141,12 +147,9 @@ def record(
     elif own and send:
         outcomes = {}  # first, so that whatever the decoder imports is there when it is read
         if "decoder" in own and isinstance(receiver.decoder, Decoder):
-            with jax.threefry_partitionable(True):
-                words = jax.jit(transmitter.draw)(probe_keys(16))[1]
-            words = np.asarray(words)[:, layout.order.columns]
-            outcomes["decoded"] = decoder_outcomes(receiver.decoder, words)
+            outcomes["decoded"] = decoder_outcomes(receiver.decoder)
         probe = functools.partial(_probe, channel, receiver, send, "detector" in own)
-        document["own"] = identify(own, probe) | outcomes
+        document["own"] = identify(own, probe if own.keys() - {"decoder"} else list) | outcomes
     return Record(document, layout.code, layout.given_constellation)
 
 

@@ -11,6 +11,7 @@ from jax.typing import ArrayLike
 
 from pasjax.channels.channel import Channel, Observation, observe
 from pasjax.channels.choose import as_channel, is_awgn, is_named
+from pasjax.channels.contract import warn_if_miscalibrated
 from pasjax.codes.code import Code
 from pasjax.decoding.choose import RuleLike
 from pasjax.decoding.contract import Decoded
@@ -144,6 +145,8 @@ class Link(Frozen):
         link = object.__new__(type(self))
         settings = dataclasses.replace(self.receiver_settings, **changes)
         link._assemble(layout, self.matcher, channel, settings, names)
+        if link.channel is not self.channel and settings.detector is None:
+            warn_if_miscalibrated(link.channel, layout.sections)
         return link
 
     @property
@@ -156,8 +159,8 @@ class Link(Frozen):
         if np.size(snr_db) == 1:
             source, codewords = self.transmitter.draw(keys)
             frames = self._frames(keys, codewords, jnp.reshape(jnp.asarray(snr_db), ()))
-            counts = self._count(source, frames.decoded)
-            counts = Counts(**counts, **own_counts(self._parts(), frames))
+            parts = description.parts_of(self.transmitter, self.channel, self.receiver)
+            counts = Counts(**self._count(source, frames.decoded), **own_counts(parts, frames))
         elif np.shape(snr_db) == keys.shape:
             each = jax.lax.map(lambda x: self(x[0][None], x[1]), (keys, jnp.asarray(snr_db)))
             counts = jax.tree.map(jnp.ravel, each)
@@ -203,9 +206,6 @@ class Link(Frozen):
             "undetected": decoded.converged & (bit_errors > 0),
             "iterations": decoded.iterations,
         }
-
-    def _parts(self) -> dict[str, object]:
-        return description.parts_of(self.transmitter, self.channel, self.receiver)
 
     def stages(self, keys: jax.Array, snr_db: ArrayLike) -> list[Stage]:
         """List each stage's name, function and arguments, for timing them one by one."""
@@ -267,7 +267,8 @@ class Link(Frozen):
         """Estimate the least FER of any code of this length on this modulation and channel.
 
         The result has the lists ``snr_db`` and ``fer``, and their ``kind``: "outage" under block
-        fading, and otherwise "normal approximation".
+        fading, and otherwise "normal approximation". The lists cover the SNRs at which it is known,
+        and may be empty.
         """
         return limits.Limits(self.channel, self.receiver.sections).least_fer(self.net_rate)
 

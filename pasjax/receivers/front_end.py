@@ -63,8 +63,8 @@ class FrontEnd(Frozen):
         """Make the decoder's evidence. ``extrinsic`` is what the decoder said in its last round."""
         if not self.in_loop:
             return self.symbol_evidence(observation, variance, extrinsic)
-        known = None if extrinsic is None else self._digit_priors(extrinsic)
-        table, q = self.table(observation, variance, self._point_priors(known)), self.layout.radix
+        priors = None if extrinsic is None else self._point_priors(self._digit_priors(extrinsic))
+        table, q = self.table(observation, variance, priors), self.layout.radix
         return TableEvidence(table.reshape(len(table), -1, q, q), self.log_shell_pmf())
 
     def log_shell_pmf(self) -> jax.Array:
@@ -76,10 +76,13 @@ class FrontEnd(Frozen):
         self, observation: Observation, variance: jax.Array, extrinsic: jax.Array | None = None
     ) -> jax.Array:
         """Return each symbol's log-likelihoods, with the prior: ``[frames, n, q]``."""
-        known = None if extrinsic is None else self._digit_priors(extrinsic)
+        if extrinsic is None:
+            table = self.table(observation, variance)
+            return self.symbols_of(self.marginals(table + self.log_pmf()))
+        known = self._digit_priors(extrinsic)
         log_priors = self._point_priors(known)
         table = self.table(observation, variance, log_priors)
-        if known is None or self.layout.labels.shape[1] == 1:
+        if self.layout.labels.shape[1] == 1:
             return self.symbols_of(self.marginals(table + self.log_pmf()))
         return self.symbols_of(self.marginals(table + log_priors) - known)
 
@@ -150,8 +153,6 @@ class FrontEnd(Frozen):
         known = clipped(jax.nn.log_softmax(known), _LEAST_LOG)
         return known[:, layout.digit_places]
 
-    def _point_priors(self, known: jax.Array | None) -> jax.Array | None:
-        if known is None:
-            return None
+    def _point_priors(self, known: jax.Array) -> jax.Array:
         terms = [known[:, axis][..., digits] for axis, digits in enumerate(self.layout.labels.T)]
         return jax.nn.log_softmax(sum(terms, self.log_pmf()))

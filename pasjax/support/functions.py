@@ -11,7 +11,7 @@ import numpy as np
 
 def name_of(function: Callable[..., Any]) -> str:
     """Name a function for a label. A lambda is called custom."""
-    while isinstance(function, functools.partial):
+    while isinstance(function, functools.partial) and not hasattr(function, "__name__"):
         function = function.func
     return getattr(function, "__name__", type(function).__name__).replace("<lambda>", "custom")
 

@@ -7,7 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-Changing, Fixed = TypeVar("Changing"), TypeVar("Fixed")
+Changing = TypeVar("Changing")
+Fixed = TypeVar("Fixed")
 
 
 def while_pending(
