@@ -63,7 +63,6 @@ from .plotting.rates import plot_rates as plot_rates
 from .receivers.detector import Demapper as Demapper
 from .receivers.detector import Detector as Detector
 from .receivers.receiver import Receiver as Receiver
-from .samples.damage import Damage as Damage
 from .samples.receiver import Reception as Reception
 from .samples.receiver import receive as receive
 from .samples.recorded import recorded_link as recorded_link

@@ -4,7 +4,7 @@ import contextlib
 import json
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TypedDict, cast
+from typing import TypedDict
 
 from pasjax.design.families import family_of
 from pasjax.design.search import Report, Search
@@ -142,7 +142,7 @@ def design_link(
     1.0
     """
     effort, seed = check_number("effort", effort, 0.01, 100), check_integer("seed", seed, 0, 2**31)
-    report = cast(Report, reporter(progress))
+    report = reporter(progress)
     scheme, matcher = (
         check_choice("scheme", scheme, SCHEMES),
         check_choice("matcher", matcher, MATCHERS),

@@ -121,7 +121,7 @@ class Scheme(Part, abc.ABC):
 
     def title(self, q: int) -> str:
         """Name the scheme for a legend; by default with the settings that are not defaults."""
-        return " ".join([self.name, *self._changed_settings()])
+        return " ".join([self.name, *self.changed_settings()])
 
     def plan_link(self, frame: "Frame") -> "Plan":
         """Meet the wanted rate: choose the matcher and k, and settle the scheme's open settings.

@@ -110,8 +110,6 @@ class Part:
             if value != fields[name].default
         ]
 
-    _changed_settings = changed_settings
-
     def describe(self) -> str:
         """Return the name and the changed settings as a flag takes them: ``rician:k_db=6``."""
         return ":".join([self.name, *self.changed_settings()])
