@@ -8,6 +8,7 @@ likelier one follows from Craig's form of the Gaussian tail, averaged over the p
 over θ from 0 to π/2, with a factor for each point that moves.
 """
 
+import warnings
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -131,11 +132,14 @@ def union_bound(link: Link, found: LowWeightWords, snr_db: np.ndarray) -> UnionB
 
 
 def estimate_floor(link: Link, snr_db: Array, words: LowWeightWords | None = None) -> np.ndarray:
-    """An estimate of the FER that light codewords cause on AWGN, for ``snr_db`` of any shape.
+    """Estimate the FER that light codewords cause on AWGN, for ``snr_db`` of any shape.
 
     It is the union bound over the words found, for a decoder that takes the likeliest codeword,
     with shaped symbols drawn independently. It leaves out the words that the search missed, the
     frames on which belief propagation fails, and what a matcher's check removes.
+
+    Where over half of it comes from words that were found only once, the search has not settled.
+    The result is then NaN, with a warning; search with more ``trials``.
 
     Args:
         link: a coded link on AWGN.
@@ -151,5 +155,12 @@ def estimate_floor(link: Link, snr_db: Array, words: LowWeightWords | None = Non
     points = np.asarray(check_snr_db(snr_db), float)
     if words is not None and not (isinstance(words, LowWeightWords) and words.code == link.code):
         raise ValueError("words must come from low_weight_words on this link's code.")
-    rates = word_error_rates(link, words or low_weight_words(link.code), points.ravel())
-    return np.minimum(rates.sum(axis=0), 1).reshape(points.shape)[()]
+    bound = union_bound(link, words or low_weight_words(link.code), points.ravel())
+    if not bound.is_settled.all():
+        warnings.warn(
+            f"the floor is unknown at {np.sum(~bound.is_settled)} of {points.size} SNRs, because "
+            "the search for light words has not settled. Give words=low_weight_words(code, trials) "
+            "with more trials.",
+            stacklevel=2,
+        )
+    return np.where(bound.is_settled, bound.fer, np.nan).reshape(points.shape)[()]

@@ -121,6 +121,9 @@ def test_a_search_that_has_not_settled_gives_no_floor(run, tmp_path):  # noqa: F
     text = run(*command)[1]
     assert "has not settled" in text
     assert "e-" not in text
+    link = pasjax.bpsk_link(pasjax.read_code(tmp_path / "H.txt", q=2))
+    with pytest.warns(UserWarning, match="has not settled"):
+        assert np.isnan(estimate_floor(link, 4.0, low_weight_words(link.code, 20)))
 
 
 @pytest.mark.parametrize(
