@@ -1,4 +1,4 @@
-"""The AWGN channel's capacity, and its normal approximation at a finite length.
+"""These functions give the AWGN channel's capacity, and its normal approximation.
 
 Rates are in bit per real dimension; SNR is mean signal power over noise power.
 """
@@ -36,7 +36,9 @@ def check_rate(rate: Array) -> Array:
 
 
 def capacity(snr_db: Array) -> Array:
-    """½ log2(1 + SNR) in bit per real dimension, for ``snr_db`` of any shape. Differentiable.
+    """Return the AWGN channel's capacity, ½ log2(1 + SNR) bit per real dimension.
+
+    ``snr_db`` has any shape, and the function is differentiable.
 
     >>> float(capacity(0.0))
     0.5
@@ -45,7 +47,9 @@ def capacity(snr_db: Array) -> Array:
 
 
 def capacity_snr_db(rate: Array) -> Array:
-    """The Shannon limit 10 log10(4^rate − 1) in dB, for ``rate`` of any shape. Differentiable.
+    """Return the Shannon limit, 10 log10(4^rate − 1) dB.
+
+    ``rate`` has any shape, and the function is differentiable.
 
     >>> print(f"{capacity_snr_db(1.0):.3f}")
     4.771
@@ -61,7 +65,7 @@ def invert_rate(
     xp: ModuleType,
     tolerance: float = 0.0,
 ) -> Array:
-    """The SNR in dB at which ``rate_at(snr_db)``, which tends to ``ceiling``, equals ``rate``.
+    """Find the SNR in dB at which ``rate_at(snr_db)``, which tends to ``ceiling``, equals ``rate``.
 
     A rate that cannot be reached raises a ValueError, or gives infinity when traced.
     """
@@ -93,8 +97,16 @@ def invert_rate(
     return map_elements(solve, check_rate(rate), xp)
 
 
+def snr_db_at_fer(margin: Callable[[float], float], rate: float, tolerance: float = 0.0) -> float:
+    """Return the SNR in dB at which a block's rising ``margin`` over the wanted FER is 0."""
+    if margin(SNR_LIMIT_DB) < 0:
+        raise ValueError(f"this FER is not reached at {rate:g} bit below {SNR_LIMIT_DB:g} dB.")
+    start = capacity_snr_db(rate)
+    return float(increasing_root(margin, start, -SNR_LIMIT_DB, SNR_LIMIT_DB, np, tolerance))
+
+
 def _margin(rate: float, dimensions: float, snr_db: Array) -> Array:
-    """By how many standard deviations a block's mean information exceeds its message."""
+    """Return by how many standard deviations a block's mean information exceeds its message."""
     snr = 10 ** (snr_db / 10)
     dispersion = snr * (snr + 2) / (2 * (snr + 1) ** 2) / math.log(2) ** 2
     spare_bits = dimensions * (capacity(snr_db) - rate) + math.log2(dimensions) / 2
@@ -113,7 +125,7 @@ def _check_block(rate: float, dimensions: int) -> tuple[float, float]:
 
 
 def normal_approximation_fer(rate: float, dimensions: int, snr_db: Array) -> Array:
-    """About the least FER of any code of n real dimensions, for ``snr_db`` of any shape.
+    """Approximate the least FER of any code of n real dimensions, for ``snr_db`` of any shape.
 
     FER = Q((n (C − rate) + ½ log2 n) / √(n V)), with the channel's dispersion
     V = SNR (SNR + 2) / (2 (SNR + 1)²) log2²e. It is an approximation, not a bound.
@@ -126,7 +138,7 @@ def normal_approximation_fer(rate: float, dimensions: int, snr_db: Array) -> Arr
 
 
 def normal_approximation_snr_db(rate: float, dimensions: int, fer: float) -> float:
-    """The SNR in dB at which :func:`normal_approximation_fer` equals ``fer``.
+    """Find the SNR in dB at which :func:`normal_approximation_fer` equals ``fer``.
 
     >>> round(normal_approximation_snr_db(0.5, 128, fer=1e-4), 2)
     2.98
@@ -134,12 +146,4 @@ def normal_approximation_snr_db(rate: float, dimensions: int, fer: float) -> flo
     rate, length = _check_block(rate, dimensions)
     check_fer(fer)
     wanted = -statistics.NormalDist().inv_cdf(fer)
-    return float(
-        increasing_root(
-            lambda snr_db: (_margin(rate, length, snr_db) - wanted) / math.sqrt(length),
-            capacity_snr_db(rate),
-            -SNR_LIMIT_DB,
-            SNR_LIMIT_DB,
-            np,
-        )
-    )
+    return snr_db_at_fer(lambda db: (_margin(rate, length, db) - wanted) / math.sqrt(length), rate)

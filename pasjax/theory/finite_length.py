@@ -1,4 +1,4 @@
-"""Two bounds on the FER of the best code of a finite length, on the AWGN channel.
+"""Two bounds enclose the FER of the best code of a finite length on the AWGN channel.
 
 Both are for M = 2^(n · rate) codewords of equal energy, which lie on a sphere in n real dimensions.
 Both follow from two functions of a cone's half-angle θ: the share Ω(θ) of the sphere inside it, and
@@ -12,7 +12,7 @@ import numpy as np
 
 from pasjax.support.arrays import Array, map_elements
 from pasjax.support.checks import check_choice, check_number
-from pasjax.theory.capacity import SNR_LIMIT_DB, capacity_snr_db, check_rate, check_snr_db
+from pasjax.theory.capacity import SNR_LIMIT_DB, check_rate, check_snr_db, snr_db_at_fer
 from pasjax.theory.roots import increasing_root
 
 # Beyond this, the logarithms that cancel in float64 leave too few digits.
@@ -24,19 +24,22 @@ _LEAST = 1e-300
 
 
 def _gauss_legendre(low: Array, high: Array) -> tuple[np.ndarray, np.ndarray]:
-    """Nodes and weights, on a new last axis."""
+    """Return nodes and weights, on a new last axis."""
     low, half = np.asarray(low)[..., None], np.asarray(high - low)[..., None] / 2
     return low + half * (1 + _NODES), half * _WEIGHTS
 
 
 def _log_integral(log_density: Callable[[np.ndarray], np.ndarray], high: float) -> float:
-    """From 0 to ``high``, of a function with one peak, however narrow."""
+    """Integrate from 0 to ``high`` a function with one peak, however narrow; all in logarithms."""
     low = 0.0
     while True:
         nodes, weights = _gauss_legendre(low, high)
         logs = log_density(nodes)
         if (peak := logs.max()) == -math.inf:
-            return -math.inf
+            if nodes[0] < _LEAST:
+                return -math.inf
+            high = nodes[0]  # at a high SNR the peak lies below every node
+            continue
         first, last = np.flatnonzero(logs >= peak - _DEPTH)[[0, -1]]
         ends = np.r_[low, nodes, high][[first, last + 2]]
         if np.ptp(ends) >= 0.7 * (high - low):
@@ -45,13 +48,13 @@ def _log_integral(log_density: Callable[[np.ndarray], np.ndarray], high: float) 
 
 
 def _log_ring(n: float, angles: np.ndarray) -> np.ndarray:
-    """log dΩ/dθ."""
+    """Return log dΩ/dθ."""
     scale = math.lgamma(n / 2) - math.lgamma((n - 1) / 2) - math.log(math.pi) / 2
     return scale + (n - 2) * np.log(np.sin(angles))
 
 
 def _half_angle(n: float, log_share: float) -> float:
-    """The θ with log Ω(θ) = ``log_share``."""
+    """Find the θ with log Ω(θ) = ``log_share``."""
     if log_share > -math.log(2):
         rest = -math.expm1(log_share)
         return math.pi - (_half_angle(n, math.log(rest)) if rest > 0 else 0)
@@ -64,10 +67,10 @@ def _half_angle(n: float, log_share: float) -> float:
 
 
 def _escape(n: float, angles: np.ndarray, snr_db: float) -> np.ndarray:
-    """Q(θ). With a codeword of length a, noise z along it and r across, that is a + z < r cot θ.
+    """Return Q(θ), the chance that a + z < r cot θ.
 
-    The one of z and r on which the other's tail depends more gently is integrated, around the
-    likeliest noise that escapes.
+    The codeword has the length a, and the noise is z along it and r across. The one of z and r on
+    which the other's tail depends more gently is integrated, around the likeliest escape.
     """
     from scipy.special import gammaincc, ndtr
 
@@ -90,7 +93,7 @@ def _escape(n: float, angles: np.ndarray, snr_db: float) -> np.ndarray:
 
 
 def _check_block(rate: float, dimensions: int) -> tuple[float, float]:
-    """n, and log M."""
+    """Return n and log M."""
     checked = float(check_rate(check_number("rate", rate)))
     n = check_number("dimensions", dimensions, 2, MAX_DIMENSIONS)
     if checked * n < 1 - 1e-9:
@@ -122,7 +125,7 @@ _BOUNDS = {"sphere-packing": _sphere_packing, "random-coding": _random_coding}
 
 
 def sphere_packing_fer(rate: float, dimensions: int, snr_db: Array) -> Array:
-    """Shannon's sphere-packing bound: no code whose words have equal energy has a lower FER.
+    """Return Shannon's sphere-packing bound: no code of words of equal energy has a lower FER.
 
     It is the chance that noise moves a word out of a cone that holds one word's share of all
     directions. ``rate`` is in bit per real dimension, and ``snr_db`` has any shape.
@@ -134,7 +137,7 @@ def sphere_packing_fer(rate: float, dimensions: int, snr_db: Array) -> Array:
 
 
 def random_coding_fer(rate: float, dimensions: int, snr_db: Array) -> Array:
-    """The random-coding union bound: some code whose words have equal energy has at most this FER.
+    """Return the random-coding union bound: some code of words of equal energy does as well.
 
     It is E min(1, (M − 1) P), where P is the chance that one word, uniform on the sphere, is
     nearer to what was received than the one sent. Arguments are those of
@@ -147,7 +150,7 @@ def random_coding_fer(rate: float, dimensions: int, snr_db: Array) -> Array:
 
 
 def bound_snr_db(rate: float, dimensions: int, fer: float, bound: str = "sphere-packing") -> float:
-    """The SNR in dB at which the "sphere-packing" or the "random-coding" bound equals ``fer``.
+    """Find the SNR in dB at which the "sphere-packing" or "random-coding" bound equals ``fer``.
 
     >>> [round(bound_snr_db(1.87, 200, 1e-3, b), 2) for b in ("sphere-packing", "random-coding")]
     [12.15, 12.2]
@@ -162,5 +165,4 @@ def bound_snr_db(rate: float, dimensions: int, fer: float, bound: str = "sphere-
     def margin(snr_db: float) -> float:
         return (ndtri(fer) - ndtri(np.clip(fer_at(snr_db), _LEAST, 1 - 1e-9))) / math.sqrt(n)
 
-    start = capacity_snr_db(rate)
-    return float(increasing_root(margin, start, -SNR_LIMIT_DB, SNR_LIMIT_DB, np, 1e-7))
+    return snr_db_at_fer(margin, rate, 1e-7)

@@ -89,3 +89,28 @@ def test_extreme_snrs_give_guessing_and_zero(bound):
 def test_bad_arguments_are_named(arguments, message):
     with pytest.raises(ValueError, match=message):
         bound_snr_db(*arguments)
+
+
+@pytest.mark.parametrize("snr_db", [60, 90, 200, 300])
+def test_a_random_word_in_the_plane_is_nearer_in_proportion_to_the_noises_angle(snr_db):
+    mean_angle = np.sqrt(1 / np.pi / 10 ** (snr_db / 10))
+    assert random_coding_fer(1, 2, snr_db) / (3 * mean_angle / np.pi) == pytest.approx(1, rel=1e-5)
+
+
+@pytest.mark.parametrize(("rate", "n"), [(0.5, 10), (4, 12), (32, 50), (1e-5, 10**7), (32, 10**7)])
+@pytest.mark.parametrize("fer", [0.3, 1e-100])
+def test_both_bounds_invert_at_the_ends_of_their_range(rate, n, fer):
+    for bound, name in (
+        (sphere_packing_fer, "sphere-packing"),
+        (random_coding_fer, "random-coding"),
+    ):
+        found = bound(rate, n, bound_snr_db(rate, n, fer, name))
+        assert found / fer == pytest.approx(1, rel=0.02)
+
+
+def test_a_fer_that_no_snr_reaches_is_refused():
+    for arguments in ((32, 2, 1e-3), (0.5, 2, 1e-100, "random-coding")):
+        with pytest.raises(ValueError, match="not reached"):
+            bound_snr_db(*arguments)
+    with pytest.raises(ValueError, match="not reached"):
+        normal_approximation_snr_db(32, 1, 1e-200)
