@@ -26,7 +26,7 @@ def _only_store(folder: Path) -> "LinkStore":
 
 
 def _matching_points(store: "LinkStore", axes: dict[str, Text], seed: Text) -> list["Point"]:
-    """The table shows three decimals, which are enough to name a point."""
+    """Find the points that the flags name. The table's three decimals are enough for that."""
     from pasjax.simulation.settings import axis_origin_db, check_points
     from pasjax.support.values import parse_integer, parse_number
 

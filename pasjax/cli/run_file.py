@@ -101,7 +101,7 @@ def _spelled(key: str) -> str:
 
 
 def _located(text: str, folder: Path, may_be_name: bool) -> Path:
-    """A word such as nr or qam16 stays a name, unless a file has it."""
+    """Find a path. A word such as nr or qam16 stays a name, unless a file has it."""
     path = folder / os.path.expanduser(text)
     return Path(text) if may_be_name and text.isalnum() and not path.exists() else path
 
@@ -125,13 +125,13 @@ def _parse(table: Mapping[str, Any], folder: Path) -> dict[str, Any]:
 
 
 def _override(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Points on one axis also replace those on another, and a cluster another cluster."""
+    """Apply changes. Points on one axis replace those on any other, and likewise a cluster."""
     replaced = [name for group in (_AXES, _CLUSTER) if set(group) & set(changes) for name in group]
     return {**{name: v for name, v in settings.items() if name not in replaced}, **changes}
 
 
 def _read(path: Path) -> list[dict[str, Any]]:
-    """The settings of each [[curve]] table over those at the top, or the top's alone."""
+    """Read each [[curve]] table over the settings at the top, or those at the top alone."""
     # Text copied from a web page has no-break spaces; those in quotes stay.
     text = re.sub("""(".*?"|'.*?')|\xa0""", lambda m: m[1] or " ", read_text(path, _MAX_BYTES))
     try:
@@ -172,7 +172,7 @@ def _simulation_arguments(settings: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def plan_runs(run_file: Path | None, flags: Mapping[str, Any]) -> Plan:
-    """Everything that can be checked without building a link is checked here."""
+    """Plan the curves, and check all that can be checked without building a link."""
     given = _parse({name: value for name, value in flags.items() if value is not None}, Path())
     groups = [_override(group, given) for group in (_read(run_file) if run_file else [{}])]
     sweeps = [{name: v for name, v in group.items() if name in LINK_KEYS} for group in groups]
@@ -198,7 +198,7 @@ def plan_runs(run_file: Path | None, flags: Mapping[str, Any]) -> Plan:
 
 
 def plan_link(run_file: Path | None, flags: Mapping[str, Any]) -> tuple[dict[str, Any], int]:
-    """The arguments of ``build_link`` and the seed, for a command that takes one link."""
+    """Return the arguments of ``build_link`` and the seed, for a command that takes one link."""
     (link, run), *others = plan_runs(run_file, flags).curves
     if differing := [other for other, _ in others if other != link]:
         names = [name for name in link | differing[0] if link.get(name) != differing[0].get(name)]

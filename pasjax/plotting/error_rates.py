@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from numpy.typing import ArrayLike
 
 from pasjax.plotting.text import plain_label
 from pasjax.simulation.curve import Curve, distinct_labels
@@ -39,7 +40,9 @@ _PARTS = {
 }
 
 
-def _checked(curves: Any, labels: Sequence[str] | None) -> tuple[list[Curve], list[str]]:
+def _checked(
+    curves: Curve | Iterable[Curve], labels: Sequence[str] | None
+) -> tuple[list[Curve], list[str]]:
     listed = list(curves) if isinstance(curves, Iterable) else [curves]
     if not listed or not all(isinstance(curve, Curve) for curve in listed):
         raise ValueError("curves must be one or more results of simulate or load_curves.")
@@ -50,7 +53,7 @@ def _checked(curves: Any, labels: Sequence[str] | None) -> tuple[list[Curve], li
     return listed, [plain_label(name) for name in names]
 
 
-def _draw_rate(ax: Axes, curve: Curve, x: np.ndarray, rate: str, **style: Any) -> Any:
+def _draw_rate(ax: Axes, curve: Curve, x: np.ndarray, rate: str, **style: Any) -> Line2D:
     value, low, high = (getattr(curve, rate + end) for end in ("", "_low", "_high"))
     seen = value > 0
     ax.vlines(x[seen], low[seen], high[seen], color=style["color"], linewidth=1, alpha=0.6)
@@ -58,7 +61,7 @@ def _draw_rate(ax: Axes, curve: Curve, x: np.ndarray, rate: str, **style: Any) -
     return ax.plot(x, np.where(seen, value, np.nan), **style)[0]
 
 
-def _least_fer(curve: Curve, snr_db: np.ndarray) -> tuple[str, Any, Any] | None:
+def _least_fer(curve: Curve, snr_db: np.ndarray) -> tuple[str, np.ndarray, ArrayLike] | None:
     if table := curve.least_fer:
         return (table["kind"], np.array(table["snr_db"]), table["fer"]) if table["fer"] else None
     if curve.link.get("channel", "awgn") != "awgn":
@@ -71,7 +74,7 @@ def _least_fer(curve: Curve, snr_db: np.ndarray) -> tuple[str, Any, Any] | None:
 
 
 def _draw_bounds(ax: Axes, curve: Curve, origin: float, color: str) -> bool:
-    """The band in which the best code of this length and rate lies, on AWGN."""
+    """Draw the band in which the best code of this length and rate lies, on AWGN."""
     block = curve.link["net_rate"], curve.link["dimensions"]
     if curve.link.get("channel", "awgn") != "awgn" or block[1] < 2:
         return False
@@ -90,7 +93,7 @@ def _draw_bounds(ax: Axes, curve: Curve, origin: float, color: str) -> bool:
 
 
 def _draw_limits(ax: Axes, curves: list[Curve], axis: str) -> dict[str, dict[str, Any]]:
-    """A limit that all curves share is drawn once, in black. Returns the key to what was drawn."""
+    """Draw the limits, and return their key. One that all curves share is drawn once, in black."""
     others = any(curve.link.get("channel", "awgn") != "awgn" for curve in curves)
     lines = {
         "Shannon limit" + " on AWGN" * others: ("capacity_snr_db", _SHANNON),
@@ -172,7 +175,8 @@ def plot_error_rates(
     if own_figure:  # below the axes, where they hide nothing
         ax.figure.legend(handles, names, loc="outside upper center", frameon=False)
         if key:
-            ax.figure.legend(samples, list(key), loc="outside lower center", ncols=3, frameon=False)
+            place: dict[str, Any] = {"loc": "outside lower center", "ncols": 3, "frameon": False}
+            ax.figure.legend(samples, list(key), fontsize="small", **place)
     else:
         ax.legend([*handles, *samples], [*names, *key], fontsize="small")
     return cast(Figure, ax.get_figure(root=True))

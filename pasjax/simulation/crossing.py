@@ -58,7 +58,7 @@ def crossing(
 
 def _shows_a_floor(snr_db: np.ndarray, low: np.ndarray, high: np.ndarray, target: float) -> bool:
     """Tell whether a point beside the crossing surely lies under the line of its neighbours."""
-    last = max(np.flatnonzero(low > target), default=-1)
+    last = max(np.flatnonzero(low > target).tolist(), default=-1)
     for middle in {last, last + 1} & set(range(1, len(low) - 1)):
         ends = [middle - 1, middle + 1]
         line = np.interp(snr_db[middle], snr_db[ends], np.log(np.maximum(low[ends], 1e-300)))

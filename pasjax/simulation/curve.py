@@ -82,7 +82,7 @@ class Curve:
 
     @property
     def outage(self) -> np.ndarray | None:
-        """Each point's outage probability under block fading; NaN where it is not known."""
+        """Return each point's outage probability under block fading; NaN where it is unknown."""
         if self.least_fer.get("kind") != "outage":
             return None
         snr_db, fer = self.least_fer["snr_db"], self.least_fer["fer"]
@@ -93,9 +93,9 @@ class Curve:
 
     @property
     def point_error_rate(self) -> np.ndarray | None:
-        """The share of constellation points that an uncoded link decides wrongly, or None.
+        """Return the share of constellation points that an uncoded link decides wrongly.
 
-        This is the modulation's symbol error rate, as textbooks give it.
+        This is the modulation's symbol error rate, as textbooks give it. A coded link has None.
         """
         if "point_errors" not in self.counts or "samples" not in self.link:
             return None

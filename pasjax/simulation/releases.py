@@ -75,7 +75,8 @@ def former_defaults(
 
     The result has the settings to add, and the pieces that may differ from today's even then.
     """
-    facts, settings, pieces = {**link, "on_cpu": origin.device == "cpu"}, {}, set[str]()
+    facts = {**link, "on_cpu": origin.device == "cpu"}
+    settings, pieces = dict[str, Any](), set[str]()
     for change in reversed(DEFAULT_CHANGES):  # the oldest default of a setting counts
         if _numbers(origin.pasjax) <= _numbers(change.until) and all(
             facts.get(name) == value for name, value in change.where.items()

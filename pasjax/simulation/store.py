@@ -17,6 +17,7 @@ import shutil
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
+from types import UnionType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -46,7 +47,7 @@ _FORMAT = "pasjax-results"
 _NOTE_VERSION = 1
 # A run does not start on a disk with fewer bytes free.
 LEAST_ROOM = 2**12
-_LINK_TYPES: dict[str, Any] = {
+_LINK_TYPES: dict[str, type | UnionType] = {
     **dict.fromkeys(("k", "source_bits", "dimensions", "net_rate", "capacity_snr_db"), int | float),
     **dict.fromkeys(("label", "backend"), str),
 }
@@ -83,7 +84,7 @@ class LinkStore:
         self.log = CountLog(folder / "counts.jsonl", self.first_origin, self.link)
 
     @classmethod
-    def _create(cls, folder: Path, header: str, save_link: Callable[[Path], Any]) -> "LinkStore":
+    def _create(cls, folder: Path, header: str, save_link: Callable[[Path], object]) -> "LinkStore":
         """Write the header last, so that a folder which has one is complete."""
         check_room(folder, LEAST_ROOM)
         if not (folder / "link.json").exists():
@@ -201,7 +202,7 @@ def check_folder(out: PathLike) -> Path:
     return folder
 
 
-def folder_of(out: PathLike, fingerprint: Any) -> Path:
+def folder_of(out: PathLike, fingerprint: str | None) -> Path:
     return check_folder(out) / digest(FORMAT_VERSION, fingerprint)
 
 

@@ -34,7 +34,7 @@ def format_link(link: Mapping[str, Any]) -> str:
 
 
 def format_row(row: Mapping[str, Any]) -> str:
-    """A point with no errors shows its bounds."""
+    """Format a point. One with no errors shows its bounds."""
     fer, ber = (
         f"{row[rate]:.2e}" if row["frame_errors"] else f"<{row[f'{rate}_high']:.1e}"
         for rate in ("fer", "ber")
@@ -61,8 +61,10 @@ def format_curve(curve: Curve, label: str | None = None) -> str:
 
 
 class LiveTable:
-    """A ``progress`` callback. A terminal sees the running row change; a log file gets it at the
-    start of the run and then about once a minute."""
+    """This ``progress`` function prints a row for each point.
+
+    A terminal sees the running row change. A log file gets it at the start, and once a minute.
+    """
 
     def __init__(self, link: Mapping[str, Any], stream: TextIO) -> None:
         self._stream = stream

@@ -71,7 +71,7 @@ class Segment(NamedTuple):
         bits = counts["bit_errors"]
         failed = bits > 0
         counts["undetected_errors"] = counts.pop("undetected")
-        counts |= {"frames": np.ones_like(bits), "frame_errors": failed}
+        counts |= {"frames": np.ones_like(bits), "frame_errors": failed.astype(np.int64)}
         counts["squared_bit_errors"] = bits**2
         running = {name: np.cumsum(values) for name, values in counts.items()}
         total = Tally.of_totals({name: int(sums[-1]) for name, sums in running.items()})

@@ -20,7 +20,7 @@ _MAX_POINTS = 40
 
 
 def _step_db(link: Mapping[str, Any], least_fer: Mapping[str, Any]) -> float:
-    """About a decade of FER. On AWGN that falls with the square root of the length."""
+    """Choose a step of about a decade of FER. On AWGN it falls with the root of the length."""
     wanted, steps = 8 / math.sqrt(link["dimensions"]), _STEPS_DB
     if not link["edges"]:
         wanted, steps = 1.0 if link["channel"] == "awgn" else 4.0, _WIDE_STEPS_DB
@@ -32,7 +32,7 @@ def _step_db(link: Mapping[str, Any], least_fer: Mapping[str, Any]) -> float:
 
 
 def _last_failing(fails: Callable[[int], bool], step_db: float) -> int:
-    """In steps above capacity, where every link fails: double the gap, then bisect."""
+    """Find the last failing point, in steps above capacity: double the gap, then bisect."""
     low, high = 0, 8
     while fails(high):
         if high * step_db >= _MAX_GAP_DB:
@@ -53,7 +53,7 @@ def waterfall_points(
     fingerprint: str | None,
     probe: Callable[[float, Budget], Point],
 ) -> list[float]:
-    """Rising SNRs on a round grid of gaps, from the top of the waterfall on."""
+    """List rising SNRs on a round grid of gaps, from the top of the waterfall on."""
     step_db = _step_db(link, least_fer)
 
     def snr_db(steps: int) -> float:
