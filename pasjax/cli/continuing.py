@@ -10,9 +10,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from pasjax.links.build import build_link
+from pasjax.links import build
 from pasjax.links.link import Link
-from pasjax.links.stored import load_link
 from pasjax.simulation.continuation import open_store
 from pasjax.simulation.releases import former_defaults, open_pieces
 from pasjax.simulation.store import LinkStore, readable_stores
@@ -44,6 +43,8 @@ def request_of(settings: Settings) -> dict[str, Any]:
 
 def _loaded(store: LinkStore) -> Link | None:
     """Load a store's link, if it can run here and would add to the same counts."""
+    from pasjax.links.stored import load_link
+
     try:
         link = load_link(store.saved.folder)
     except ValueError:
@@ -83,7 +84,7 @@ def _inferred(stores: list[LinkStore], settings: Settings, link: Link) -> list[L
             continue
         former, replaced = former_defaults(store.first_origin, store.link, settings)
         try:
-            built = build_link(**former, **settings) if former else link
+            built = build.build_link(**former, **settings) if former else link
         except ValueError:
             continue
         if requests := store.requests():  # what its maker chose was no default

@@ -81,6 +81,7 @@ def test_an_old_link_of_another_command_is_left_alone(release, then, now, tmp_pa
     assert (link.fingerprint(), noted) == (link_for(None, **SHORT, **now)[0].fingerprint(), False)
 
 
+@pytest.mark.slow
 def test_a_users_code_is_neither_taken_for_a_default_nor_for_its_edited_file(tmp_path):
     file, k = tmp_path / "mine.npz", link_for(None, **SHORT)[0].code.k
     pasjax.write_code(pasjax.build_code(3, 240, k / 240, seed=1), file)

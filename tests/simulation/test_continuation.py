@@ -31,6 +31,7 @@ def test_a_link_beside_its_namesake_warns_once(tmp_path):
     assert len(pasjax.load_curves(tmp_path)) == 3
 
 
+@pytest.mark.slow
 def test_twins_are_one_curve_however_they_meet(tmp_path):
     first, second, twin = tmp_path / "first", tmp_path / "second", link_with(energy=LAST_BIT)
     pasjax.simulate(link_with(), snr_db=5, max_frames=4, out=first)

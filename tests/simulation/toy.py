@@ -54,6 +54,9 @@ class ToyLink:
             "label": self.label,
         }
 
+    def replace(self, names):
+        return dataclasses.replace(self, label=", ".join([self.label, *names]))
+
     def fingerprint(self):
         return repr((self.n, self.burst))
 
