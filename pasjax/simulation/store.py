@@ -46,7 +46,7 @@ FORMAT_VERSION = 1
 _FORMAT = "pasjax-results"
 _NOTE_VERSION = 1
 # A run does not start on a disk with fewer bytes free.
-LEAST_ROOM = 2**12
+LEAST_ROOM = 2**9
 _LINK_TYPES: dict[str, type | UnionType] = {
     **dict.fromkeys(("k", "source_bits", "dimensions", "net_rate", "capacity_snr_db"), int | float),
     **dict.fromkeys(("label", "backend"), str),

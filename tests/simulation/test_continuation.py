@@ -7,6 +7,7 @@ import jax
 import pytest
 
 import pasjax
+from pasjax.simulation.labels import labels_of
 from pasjax.simulation.reproduction import reproduces
 from pasjax.simulation.store import find_stores, merge_folders
 from pasjax.support.naming import short_name
@@ -97,3 +98,12 @@ def test_a_twin_with_a_channel_function_goes_on_only_with_the_same_function(tmp_
         with warnings.catch_warnings(action="ignore"):
             run(link, max_frames=frames)
     assert [curve.frames[0] for curve in pasjax.load_curves(tmp_path)] == [8, 6]
+
+
+def test_two_channels_of_ones_own_are_told_apart_by_name():
+    links = [pasjax.bpsk_link(n=48, backend="xla", channel=noise_of(factor)) for factor in (1, 2)]
+    labels = labels_of([link.describe() for link in links])
+    assert [label.split(" bit, ")[1] for label in labels] == [
+        "own channel lambda(factor=1)",
+        "own channel lambda(factor=2)",
+    ]
