@@ -29,6 +29,8 @@ from pasjax.storage.files import PathLike
 from pasjax.support.activity import doing
 from pasjax.support.checks import MAX_LENGTH, check_integer, check_number
 
+CodeLike = Code | PathLike | ArrayLike | None
+
 DEFAULT_LENGTH = 6000
 _USUAL_COLUMN_WEIGHT = 3.5
 _FILE_SETTINGS = ("code_format", "polynomial", "lifting", "transpose", "variable", "k")
@@ -111,7 +113,7 @@ def build_link(
     rho_max: float | None = None,
     beta: float | None = None,
     matcher: Matcher | str | None = None,
-    code: Code | PathLike | ArrayLike | None = None,
+    code: CodeLike = None,
     code_format: str | None = None,
     polynomial: int | None = None,
     lifting: int | None = None,

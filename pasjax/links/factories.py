@@ -1,10 +1,11 @@
 """One function for each scheme, with the arguments that it takes."""
 
-from typing import Any
-
-from pasjax.links.build import build_link
-from pasjax.links.link import Link
+from pasjax.decoding.choose import RuleLike
+from pasjax.decoding.decoder import Decoder
+from pasjax.links.build import CodeLike, build_link
+from pasjax.links.link import ChannelLike, Link
 from pasjax.modulation.cqam import Cqam
+from pasjax.receivers.detector import DetectorLike
 from pasjax.shaping.matcher import Matcher
 from pasjax.storage.files import PathLike
 
@@ -19,17 +20,21 @@ def cqam_link(
     nu: float | None = None,
     rho_max: float | None = None,
     beta: float | None = None,
-    code: Any = None,
+    code: CodeLike = None,
     matcher: str | Matcher = "ccdm",
-    channel: Any = None,
+    channel: ChannelLike = None,
     demapping: str = "iterative",
     iterations: int = 100,
     schedule: str = "layered",
     backend: str = "auto",
     osd: int | None = None,
+    osd_every_frame: bool = False,
+    detector: DetectorLike = None,
+    decoder: RuleLike | Decoder = None,
+    rounds: int = 1,
     low_floor: bool | None = None,
 ) -> Link:
-    """The paper's full system: a shaped p²-CQAM under an LDPC code over F_p.
+    """Build the paper's full system: a shaped p²-CQAM under an LDPC code over F_p.
 
     What is left open among the code rate and the shell distribution is chosen to meet ``rate``.
     With both fixed, the net rate follows.
@@ -52,6 +57,7 @@ def cqam_link(
         demapping: "iterative" keeps the demapper in the decoding loop; or "once".
         iterations, schedule, backend: as for :class:`Decoder`.
         osd: the order, 0 to 4, of ordered statistics on the frames that belief propagation fails.
+        osd_every_frame, detector, decoder, rounds: as for :func:`build_link`.
         low_floor: whether a built-in code under 1800 symbols gives about 0.2 dB of its waterfall
             for a lower error floor. By default it does from n = 240 on.
 
@@ -70,15 +76,19 @@ def time_sharing_link(
     code_rate: float | None = None,
     nu: float | None = None,
     power: str = "equal",
-    code: Any = None,
+    code: CodeLike = None,
     matcher: str | Matcher = "ccdm",
-    channel: Any = None,
+    channel: ChannelLike = None,
     iterations: int = 100,
     schedule: str = "layered",
     backend: str = "auto",
     osd: int | None = None,
+    osd_every_frame: bool = False,
+    detector: DetectorLike = None,
+    decoder: RuleLike | Decoder = None,
+    rounds: int = 1,
 ) -> Link:
-    """p-ASK whose information symbols follow exp(−nu x²) and whose parity symbols are uniform.
+    """Build a link on p-ASK with information symbols that follow exp(−nu x²) and uniform parity.
 
     ``power`` is "equal" to scale both kinds to the same power, or "grid" to send them on one
     grid. A matcher's length is k. The other arguments are those of :func:`cqam_link`.
@@ -95,14 +105,18 @@ def ask_link(
     n: int | None = None,
     rate: float | None = None,
     code_rate: float | None = None,
-    code: Any = None,
-    channel: Any = None,
+    code: CodeLike = None,
+    channel: ChannelLike = None,
     iterations: int = 100,
     schedule: str = "layered",
     backend: str = "auto",
     osd: int | None = None,
+    osd_every_frame: bool = False,
+    detector: DetectorLike = None,
+    decoder: RuleLike | Decoder = None,
+    rounds: int = 1,
 ) -> Link:
-    """Uniform p-ASK, one code symbol a real dimension. Arguments are those of :func:`cqam_link`.
+    """Build a link on uniform p-ASK. The arguments are those of :func:`cqam_link`.
 
     >>> ask_link(p=7, n=200, code_rate=0.75).code.k
     150
@@ -111,18 +125,22 @@ def ask_link(
 
 
 def bpsk_link(
-    code: Any = None,
+    code: CodeLike = None,
     *,
     q: int | None = None,
     n: int | None = None,
     code_rate: float | None = None,
-    channel: Any = None,
+    channel: ChannelLike = None,
     iterations: int = 100,
     schedule: str = "layered",
     backend: str = "auto",
     osd: int | None = None,
+    osd_every_frame: bool = False,
+    detector: DetectorLike = None,
+    decoder: RuleLike | Decoder = None,
+    rounds: int = 1,
 ) -> Link:
-    """The bits of a code over F_2 or GF(2^m) on BPSK, one a real dimension.
+    """Build a link that sends the bits of a code over F_2 or GF(2^m) on BPSK.
 
     Without a ``code``, one of ``n`` symbols is built; ``q`` is 2 and ``code_rate`` 1/2 by default.
     The other arguments are those of :func:`cqam_link`.
@@ -141,17 +159,22 @@ def binary_pas_link(
     rate: float | None = None,
     code_rate: float | None = None,
     nu: float | None = None,
-    code: Any = None,
+    code: CodeLike = None,
     matcher: str | Matcher = "ccdm",
-    channel: Any = None,
+    channel: ChannelLike = None,
     iterations: int = 100,
     schedule: str = "layered",
     backend: str = "auto",
     osd: int | None = None,
+    osd_every_frame: bool = False,
+    detector: DetectorLike = None,
+    decoder: RuleLike | Decoder = None,
+    rounds: int = 1,
     bit_levels: int | None = None,
     grouped: bool = False,
+    demapping: str | None = None,
 ) -> Link:
-    """Binary probabilistic amplitude shaping on Gray ASK, with bit-metric decoding.
+    """Build binary probabilistic amplitude shaping (PAS) on Gray ASK, with bit-metric decoding.
 
     ``order`` is the number of points, by default the power of two that suits ``rate``, which is
     1.872 by default. ``n`` counts code bits, so a frame has n / log2(order) real dimensions.

@@ -22,7 +22,7 @@ from pasjax.links.base import Counts
 from pasjax.links.frames import Frames
 from pasjax.links.own_counts import own_counts
 from pasjax.modulation.constellation import Constellation
-from pasjax.receivers.choose import ReceiverSettings, build_ends
+from pasjax.receivers.choose import ReceiverSettings, build_ends, unpacked
 from pasjax.receivers.detector import DetectorLike
 from pasjax.schemes.layout import Layout
 from pasjax.schemes.scheme import Scheme
@@ -54,7 +54,8 @@ class Link(Frozen):
     Attributes:
         transmitter, channel, receiver: its :class:`Transmitter`, :class:`Channel` and
             :class:`Receiver`.
-        scheme, code, matcher, decoder: their parts. An unshaped link has no matcher.
+        scheme, code, matcher, decoder: their parts. An unshaped link has no matcher. The decoder
+            takes its columns in the order of sending; the receiver takes them in the code's.
         constellation: the points with their probabilities. For CQAM it is the :class:`Cqam` with
             the shell probabilities really sent. A :class:`Constellation` that you gave stays as it
             is. Any other has the points at the power that they are sent with.
@@ -98,6 +99,7 @@ class Link(Frozen):
         settings: ReceiverSettings,
         names: Sequence[str],
     ) -> None:
+        settings = unpacked(settings, layout.code)
         self.channel, self.receiver_settings, self._names = (
             as_channel(channel),
             settings,

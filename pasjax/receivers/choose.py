@@ -54,7 +54,7 @@ def _call(decoder: Decoder, code: Code, log_likelihoods: jax.Array) -> jax.Array
     return decoder(log_likelihoods).symbols
 
 
-def _unpacked(s: ReceiverSettings, code: Code) -> ReceiverSettings:
+def unpacked(s: ReceiverSettings, code: Code) -> ReceiverSettings:
     """Replace a :class:`Decoder` by its settings. A subclass is called as a plain function is."""
     if not isinstance(given := s.decoder, Decoder):
         return s
@@ -70,11 +70,10 @@ def _unpacked(s: ReceiverSettings, code: Code) -> ReceiverSettings:
 
 
 def build_ends(
-    layout: Layout, matcher: Matcher | None, channel: Channel, settings: ReceiverSettings
+    layout: Layout, matcher: Matcher | None, channel: Channel, s: ReceiverSettings
 ) -> tuple[Transmitter, Receiver]:
-    """Build a link's two ends. The matchers run on the backend that the decoder takes."""
-    code, detector = layout.code, as_detector(settings.detector)
-    s = _unpacked(settings, code)
+    """Build a link's two ends from unpacked settings. The matchers follow the decoder's backend."""
+    code, detector = layout.code, as_detector(s.detector)
     s.check(is_coded=not isinstance(code, NoCode))
 
     def front_end(in_loop: bool) -> FrontEnd:

@@ -1,6 +1,5 @@
 """Users' plain functions as parts of a link: naming them, and calling them inside ``jit``."""
 
-import contextlib
 import functools
 from collections.abc import Callable
 from typing import Any
@@ -22,16 +21,22 @@ def call_anywhere(function: Callable[..., Any], *arguments: Any) -> Any:
     On the host it gets NumPy arrays. One call on ones finds the shape of its result, and is where
     a mistake in the function shows.
     """
-    with contextlib.suppress(Exception):  # NumPy, Numba and ctypes each refuse a tracer their way
+    try:
         return jax.jit(function)(*arguments)
+    except Exception as error:  # NumPy, Numba and ctypes each refuse a tracer in their own way
+        untraceable = f"{type(error).__name__}: {error}".partition("\n")[0]
 
     def on_host(*values: Any) -> Any:
         found = function(*jax.tree.map(np.array, values))
         found = found if isinstance(found, tuple) else np.asarray(found)
         return jax.tree.map(lambda x: np.asarray(x, jax.dtypes.result_type(x)), found)
 
-    with jax.ensure_compile_time_eval():
-        example = on_host(*jax.tree.map(lambda x: np.ones(x.shape, x.dtype), arguments))
+    try:
+        with jax.ensure_compile_time_eval():
+            example = on_host(*jax.tree.map(lambda x: np.ones(x.shape, x.dtype), arguments))
+    except Exception as error:
+        error.add_note(f"It got NumPy arrays, because with JAX's it had raised {untraceable}")
+        raise
     return jax.pure_callback(on_host, example, *arguments, vmap_method="sequential")
 
 

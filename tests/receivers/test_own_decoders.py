@@ -149,7 +149,12 @@ def broken(**methods):
 )
 def test_a_decoder_that_does_not_fit_is_named_when_the_link_is_built(decoder, message):
     with pytest.raises(ValueError, match=message):
-        pasjax.build_link("ask", code=CODE, backend="xla", decoder=decoder)
+        pasjax.ask_link(code=CODE, backend="xla", decoder=decoder)
+
+
+def test_a_mistake_in_a_function_is_not_hidden_by_trying_it_on_the_host():
+    with pytest.raises(AttributeError, match="had raised NameError: name 'typo'"):
+        link_of("ask").replace(decoder=lambda code, x: x.at[0].set(typo))  # noqa: F821
 
 
 @pytest.mark.parametrize(
@@ -174,6 +179,7 @@ def test_a_decoder_object_runs_with_its_settings_or_its_own_methods():
     plain = link_of("ask")
     given = plain.replace(decoder=pasjax.Decoder(CODE, 7, "flooding", "xla"))
     assert given.fingerprint() == plain.replace(iterations=7, schedule="flooding").fingerprint()
+    assert given.replace(iterations=9).decoder.settings()["iterations"] == 9
     contrary = plain.replace(decoder=Contrary(CODE, backend="xla"))
     assert contrary.describe()["label"].endswith("Contrary")
     assert np.mean(counts_of(contrary, 30).bit_errors > 0) > 0.8
