@@ -48,6 +48,7 @@ DEFAULT_CHANGES = (
 _FIXES: dict[str, tuple[str, ...]] = {
     **dict.fromkeys(("scheme", "channel", "n", "rate", "matcher", "demapping", "power"), ()),
     **dict.fromkeys(("iterations", "schedule", "backend", "osd", "interleaver", "grouped"), ()),
+    **dict.fromkeys(("decoder", "rounds", "osd_every_frame", "labels"), ()),
     **dict.fromkeys(("code_format", "polynomial", "lifting", "transpose", "variable"), ()),
     **dict.fromkeys(("p", "q", "order", "bit_levels"), ("order",)),
     **dict.fromkeys(("code", "k", "uncoded"), ("code", "split")),
