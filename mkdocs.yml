@@ -24,6 +24,7 @@ nav:
   - Reference:
       - conventions.md
       - commands.md
+      - upgrading.md
       - Python API: api.md
       - Simulating:
           - simulation.md
