@@ -1,5 +1,6 @@
 """CUDA C++ is compiled to a device's machine code, into the user's cache."""
 
+import functools
 import importlib.util
 import os
 import re
@@ -9,6 +10,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
+from pasjax.cuda.installation import Gpu, installed_plugins
 from pasjax.native.compiler import (
     NativeUnavailable,
     build_cached,
@@ -20,6 +22,7 @@ from pasjax.native.compiler import (
 from pasjax.storage.cache import read_entry
 
 HEADERS = Path(__file__).parent
+_TOOLKITS = Path("/usr/local")
 # Those for which the tests compile: Turing, Ampere, Hopper and Blackwell.
 ARCHITECTURES = ("sm_75", "sm_80", "sm_90", "sm_120")
 # The host's compiler only preprocesses here, so its version does not matter.
@@ -47,28 +50,75 @@ class Cubin(NamedTuple):
         return Resources(*(int(re.findall(pattern, section)[0]) for pattern in patterns))
 
 
-def find_nvcc() -> str:
-    """Return ``PASJAX_NVCC``, or else the nvcc of JAX's CUDA 13 extra, or else a toolkit's."""
+@functools.cache
+def _ask(nvcc: str, flag: str) -> str:
+    try:
+        return subprocess.run([nvcc, flag], capture_output=True, errors="replace").stdout
+    except OSError:
+        return ""
+
+
+def _version(nvcc: str) -> str | None:
+    return next(iter(re.findall(r"\bV(\d[\d.]*)", _ask(nvcc, "--version"))), None)
+
+
+def _major(version: str) -> int:
+    return int(version.partition(".")[0])
+
+
+def _candidates() -> list[str]:
+    """List the nvcc of pip's packages, that on the path, and those of toolkits."""
+    package = importlib.util.find_spec("nvidia")
+    folders = (package.submodule_search_locations or []) if package else []
+    from_pip = [path for folder in folders for path in Path(folder).glob("cu[0-9]*/bin/nvcc")]
+    places = [
+        *sorted(from_pip, reverse=True),
+        "nvcc",
+        Path(os.environ.get("CUDA_HOME", _TOOLKITS / "cuda"), "bin/nvcc"),
+        *sorted(_TOOLKITS.glob("cuda*/bin/nvcc"), reverse=True),
+    ]
+    return [*dict.fromkeys(path for place in places if (path := shutil.which(str(place))))]
+
+
+def _objection(nvcc: str, architecture: str | None, driver: str | None) -> str | None:
+    version = _version(nvcc)
+    if version is None:
+        return f"{nvcc} does not run"
+    # A driver loads machine code from any toolkit of its own major version, or an older one.
+    if driver and _major(version) > _major(driver):
+        return f"nvcc {version} is too new for a driver of CUDA {driver}"
+    if architecture and architecture not in _ask(nvcc, "--list-gpu-code").split():
+        return f"nvcc {version} cannot compile for {architecture}"
+    return None
+
+
+def _remedy(architecture: str | None, driver: str | None) -> str:
+    gpu = Gpu(int(re.sub(r"\D", "", architecture or "sm_80")), _major(driver or "13"))
+    if 13 in gpu.suited_cudas() and 12 not in installed_plugins():
+        return "run: pip install 'nvidia-cuda-nvcc==13.*'"
+    return "install NVIDIA's CUDA 12 toolkit, or name its nvcc in PASJAX_NVCC"
+
+
+def find_nvcc(architecture: str | None = None, driver: str | None = None) -> str:
+    """Return ``PASJAX_NVCC``, or else the first nvcc that suits the device and its driver."""
     if chosen := os.environ.get("PASJAX_NVCC"):
         if path := shutil.which(chosen):
             return path
         raise NativeUnavailable(f"PASJAX_NVCC={chosen} is not a program")
-    package = importlib.util.find_spec("nvidia")
-    folders = (package.submodule_search_locations or []) if package else []
-    places = [str(path) for folder in folders for path in Path(folder).glob("cu[0-9]*/bin/nvcc")]
-    toolkit = os.environ.get("CUDA_HOME", "/usr/local/cuda")
-    for place in (*sorted(places, reverse=True), "nvcc", f"{toolkit}/bin/nvcc"):
-        if path := shutil.which(place):
+    objections = []
+    for path in _candidates():
+        if not (objection := _objection(path, architecture, driver)):
             return path
-    raise NativeUnavailable("nvcc was not found (pip install 'pasjax[cuda13]' brings one)")
+        objections.append(objection)
+    problem = ", and ".join(dict.fromkeys(objections)) or "nvcc was not found"
+    raise NativeUnavailable(f"{problem} ({_remedy(architecture, driver)})")
 
 
-def nvcc_version() -> str:
+def nvcc_version(architecture: str | None = None, driver: str | None = None) -> str:
     try:
-        said = subprocess.run([find_nvcc(), "--version"], capture_output=True, errors="replace")
-    except (NativeUnavailable, OSError):
+        return _version(find_nvcc(architecture, driver)) or "unknown"
+    except NativeUnavailable:
         return "none"
-    return next(iter(re.findall(r"\bV(\d[\d.]*)", said.stdout)), "unknown")
 
 
 def _write(command: list[str], output: Path) -> None:
@@ -81,8 +131,10 @@ def _read(path: Path) -> Cubin:
     return Cubin(image, report.decode())
 
 
-def compile_cubin(source: Path, defines: Mapping[str, float], architecture: str) -> Cubin:
-    nvcc, compiler = find_nvcc(), find_compiler()
+def compile_cubin(
+    source: Path, defines: Mapping[str, float], architecture: str, driver: str | None = None
+) -> Cubin:
+    nvcc, compiler = find_nvcc(architecture, driver), find_compiler()
     command = [nvcc, *_FLAGS, f"-arch={architecture}", *macros(defines)]
     texts = [path.read_bytes() for path in with_headers(source, [HEADERS])]
     key = texts, command, os.stat(nvcc).st_mtime_ns

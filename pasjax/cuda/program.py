@@ -42,7 +42,9 @@ class Program:
             image = os.fsencode(load_library(source, defines, [HEADERS])._name)
             driver = load_library(HEADERS / "host_driver.cc", {})._name
         else:
-            image = compile_cubin(source, defines, self.target.architecture).image
+            image = compile_cubin(
+                source, defines, self.target.architecture, self.target.driver
+            ).image
             driver = target.DRIVER
         launcher = load_library(HEADERS / "launcher.cc", {})
         self._handler = _register(launcher, on_host)

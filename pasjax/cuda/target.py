@@ -12,11 +12,15 @@ DRIVER = "libcuda.so.1"
 
 
 class Target(NamedTuple):
-    """``driver`` is the newest CUDA that it supports, or None where kernels are only compiled."""
+    """A target is a kind of GPU, with its number of multiprocessors if that is known.
+
+    ``driver`` is the newest CUDA that its driver supports, or None where kernels are only compiled.
+    """
 
     architecture: str
     kind: str = ""
     driver: str | None = None
+    multiprocessors: int = 0
 
 
 HOST = Target("host", "the host in a GPU's place", "none")
@@ -27,7 +31,7 @@ def runs_on_host() -> bool:
 
 
 def kernel_platform() -> str:
-    """JAX's platform, or the one that the host stands in for."""
+    """Return JAX's platform, or the one that the host stands in for."""
     return "gpu" if runs_on_host() else jax.default_backend()
 
 
@@ -53,4 +57,5 @@ def current_target() -> Target:
             "the GPUs are of different kinds (choose among them with CUDA_VISIBLE_DEVICES)"
         )
     ((capability, kind),) = kinds
-    return Target(f"sm_{capability.replace('.', '')}", kind, _driver_version())
+    multiprocessors = getattr(devices[0], "core_count", 0)
+    return Target(f"sm_{capability.replace('.', '')}", kind, _driver_version(), multiprocessors)

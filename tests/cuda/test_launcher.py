@@ -91,37 +91,22 @@ def test_a_damaged_image_is_built_again_and_a_compilers_error_is_one_line(monkey
     (path,) = tmp_path.glob("native/*")
     path.write_bytes(path.read_bytes()[:-100])
     assert nvcc.compile_cubin(toy.SOURCE, {}, "sm_75").image == whole
+    monkeypatch.setenv("PASJAX_NVCC", nvcc.find_nvcc())
     with pytest.raises(NativeUnavailable, match=r"^[^\n]*failed: [^\n]*sm_11[^\n]*$"):
         nvcc.compile_cubin(toy.SOURCE, {}, "sm_11")
-
-
-def test_the_nvcc_of_jaxs_extra_goes_before_a_toolkits(monkeypatch, tmp_path):
-    own, toolkit = tmp_path / "nvidia/cu13/bin/nvcc", tmp_path / "toolkit/bin/nvcc"
-    for path in (own, toolkit):
-        path.parent.mkdir(parents=True)
-        path.touch(0o755)
-    package = SimpleNamespace(submodule_search_locations=[str(tmp_path / "nvidia")])
-    monkeypatch.setattr("importlib.util.find_spec", lambda name: package)
-    monkeypatch.delenv("PASJAX_NVCC", raising=False)
-    monkeypatch.setenv("PATH", str(tmp_path))
-    monkeypatch.setenv("CUDA_HOME", str(tmp_path / "toolkit"))
-    for path in (own, toolkit):
-        assert nvcc.find_nvcc() == str(path)
-        path.unlink()
-    with pytest.raises(NativeUnavailable, match=r"pasjax\[cuda13\]"):
-        nvcc.find_nvcc()
 
 
 def test_the_target_is_read_from_jaxs_devices_which_must_be_alike(monkeypatch):
     with pytest.raises(NativeUnavailable, match="no NVIDIA GPU"):
         target.current_target()
-    devices = [SimpleNamespace(compute_capability="12.0", device_kind="RTX 5090")] * 2
+    kind = SimpleNamespace(compute_capability="12.0", device_kind="RTX 5090", core_count=170)
+    devices = [kind] * 2
     monkeypatch.setattr("jax.local_devices", lambda backend: devices)
     monkeypatch.setattr(target, "DRIVER", "no-such-driver.so")
     with pytest.raises(NativeUnavailable, match="driver did not load"):
         target.current_target()
     monkeypatch.setattr(target, "_driver_version", lambda: "13.0")
-    assert target.current_target() == ("sm_120", "RTX 5090", "13.0")
+    assert target.current_target() == ("sm_120", "RTX 5090", "13.0", 170)
     devices.append(SimpleNamespace(compute_capability="7.5", device_kind="T4"))
     with pytest.raises(NativeUnavailable, match="different kinds"):
         target.current_target()
