@@ -1,7 +1,7 @@
 """A link's transmitter and receiver, run in batches on NumPy arrays."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -31,7 +31,9 @@ class Decisions(NamedTuple):
     iterations: np.ndarray
 
 
-def in_batches(function: Callable[..., Any], size: int, arrays: Any, *shared: Any) -> Any:
+def in_batches(
+    function: Callable[..., Any], size: int, arrays: Sequence[np.ndarray], *shared: object
+) -> Any:
     """Call ``function`` on ``size`` rows of the arrays at a time, so that it compiles once."""
     count, results = len(arrays[0]), []
     for start in range(0, count, size):
@@ -51,7 +53,7 @@ def as_observation(channel: Channel, samples: jax.Array, variance: jax.Array) ->
 
 
 @functools.lru_cache(maxsize=8)
-def _programs(link: Link, bit_order: str) -> tuple[Callable[..., Any], Callable[..., Any]]:
+def _programs(link: Link, bit_order: str) -> tuple[Callable[..., object], Callable[..., object]]:
     ends = ordered(link, bit_order)
 
     def decode(samples: jax.Array, variance: jax.Array) -> tuple[jax.Array, ...]:

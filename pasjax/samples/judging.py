@@ -49,7 +49,7 @@ def _change(level: Level, usual: Level, noise: float) -> tuple[str, str] | None:
     """The cause and size of the difference in gain between two levels, if it matters."""
     gain, ratio = complex(usual.gain), complex(level.gain / usual.gain)
     power = abs(gain) ** 2
-    least = max(NOTABLE / 2 * min(noise, power), 2 * CHANCE * noise / max(level.count, 1))
+    least = max(NOTABLE / 2 * min(noise, power), 2 * CHANCE * noise / max(float(level.samples), 1))
     if abs(ratio - 1) ** 2 * power < least:
         return None
     if abs(ratio) < 0.3 and abs(level.gain) ** 2 / level.noise < min(power / noise / 10, 0.5):
@@ -64,7 +64,7 @@ def _converter_zero(level: Level, centre: complex) -> complex:
     zero = np.array([level.offset + centre])
     parts = zero.view(float)
     middle = (np.sign(parts) * 2 ** np.rint(np.log2(abs(parts) + 1e-9))).view(zero.dtype)
-    is_middle = abs(zero - middle)[0] ** 2 * level.count < CHANCE / 2 * level.noise
+    is_middle = abs(zero - middle)[0] ** 2 * level.samples < CHANCE / 2 * level.noise
     return (middle if is_middle else zero).item() - centre
 
 
@@ -121,8 +121,8 @@ class _Judge:
     def _noisy_cells(self) -> np.ndarray:
         """Those with more noise than others have, both as a power and beside their own signal."""
         own = level_of(self._sums)
-        counts, is_known = np.maximum(own.count, 1), own.count > 0
-        whole = own.count >= own.count.max() / 2
+        counts, is_known = np.maximum(own.samples, 1), own.samples > 0
+        whole = own.samples >= own.samples.max() / 2
         factors = np.maximum(2, 1 + 8 * np.sqrt(2 / counts) + 60 / counts)
         # Silence has no noise either, and is no measure for the others.
         is_heard = whole & (own.gain != 0) if (own.gain[whole] != 0).any() else whole
@@ -134,7 +134,7 @@ class _Judge:
         """The one that the others are compared with: the first, unless few are like it."""
         if gain is not None:
             return int(np.argmin([abs(level.gain - gain) for level in levels]))
-        weights = np.array([v.count * np.log1p(abs(v.gain) ** 2 / v.noise) for v in levels])
+        weights = np.array([v.samples * np.log1p(abs(v.gain) ** 2 / v.noise) for v in levels])
         if not levels[0].gain:
             return int(weights.argmax())
         is_alike = [_change(level, levels[0], float(level.noise)) is None for level in levels]
@@ -204,13 +204,13 @@ class _Judge:
             detail = "the gain or phase drifts; recover the carrier first"
             self.damage.append(Damage(DRIFT, range(len(self._track)), detail))
         # The zero of an unsigned converter is no fault. It is where most frames have it.
-        zero = max(levels, key=lambda v: v.count).offset if reading.is_counts else -reading.centre
+        zero = max(levels, key=lambda v: v.samples).offset if reading.is_counts else -reading.centre
         turns, offsets = [], []
         for level, (start, stop) in zip(levels, itertools.pairwise(bounds), strict=True):
             change = None if level is usual or not usual.gain else _change(level, usual, noise)
             is_silent = change is not None and change[0] == SILENCE
             least = _NOTABLE_OFFSET * level.noise
-            sure = 3 * CHANCE * level.noise / level.count
+            sure = 3 * CHANCE * level.noise / level.samples
             has_offset = abs(level.offset - zero) ** 2 > max(least, sure) and not is_silent
             has_offset &= level.offset_energy > 3 * CHANCE * level.noise or bool(reading.offset)
             is_moved = has_offset or (bool(reading.offset) and abs(level.offset) ** 2 > least)
@@ -240,7 +240,7 @@ class _Judge:
         stop = int((totals - np.minimum.accumulate(totals)).argmax())
         start = int(totals[: stop + 1].argmin())
         run = level_of(sums_of(received[start:stop], sent[start:stop]))
-        if run.count < 6 or run.noise > 2 * level.noise * max(abs(run.gain / level.gain) ** 2, 1):
+        if run.samples < 6 or run.noise > 2 * level.noise * max(abs(run.gain / level.gain) ** 2, 1):
             return None
         if abs(run.gain) > 30 * abs(level.gain) or abs(run.offset) > 30 * abs(level.gain):
             return None
@@ -249,7 +249,7 @@ class _Judge:
             change = OFFSET, _offset_text(run.offset - level.offset, level)
         if change[0] != SILENCE:
             turn = (run.gain / level.gain).item() if change[0] != OFFSET else 1.0
-            ends = (frames.start * self._width + place for place in (start, stop))
+            ends = frames.start * self._width + start, frames.start * self._width + stop
             self.corrected = self.corrected.patched(*ends, turn, (run.offset - level.offset).item())
         first, last = (frames.start + place // self._width for place in (start, stop - 1))
         where = f"samples {start % self._width} to {(stop - 1) % self._width}"
@@ -300,7 +300,7 @@ class _Judge:
             levels = [Level(*map(np.asarray, (3, blind.gain, 0, noise, blind.gain, 0)))]
         firsts = np.arange(len(counts)) * self._size
         stretches = self.corrected.stretches(firsts * self._width + self._cell // 2)
-        reaches = [self._model.reach(abs(v.gain), float(v.noise)) for v in levels]
+        reaches = [self._model.reach(float(abs(v.gain)), float(v.noise)) for v in levels]
         margins = np.array([r - abs(v.offset) for r, v in zip(reaches, levels, strict=True)])
         is_suspect = is_noisy | (self._wild > 0) | (self._peaks > margins[stretches])
         is_suspect &= self._model.fits_noise  # a user's channel may expect any noise

@@ -2,10 +2,11 @@
 
 import dataclasses
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pasjax.storage.array_files.mapped import release
 
@@ -169,7 +170,7 @@ def _pairings(array: np.ndarray, width: int, is_complex: bool) -> Iterator[Readi
                 yield Reading(tuple(np.moveaxis(part, 0, axis) for part in parts), (note,), True)
 
 
-def as_numbers(name: str, values: Any) -> np.ndarray:
+def as_numbers(name: str, values: ArrayLike) -> np.ndarray:
     """Without axes of the size 1, which MATLAB gives to every vector."""
     try:
         array = np.asanyarray(values) if isinstance(values, np.memmap) else np.asarray(values)
@@ -223,7 +224,9 @@ def _runs(array: np.ndarray) -> Iterator[np.ndarray]:
     return (rows_of(ordered, part) for part in pieces(len(ordered), ordered.size // len(ordered)))
 
 
-def _first_place(frames: np.ndarray, is_wrong: Any) -> tuple[int, int, Any]:
+def _first_place(
+    frames: np.ndarray, is_wrong: Callable[[np.ndarray], np.ndarray]
+) -> tuple[int, int, float]:
     for part in pieces(*frames.shape):
         rows = rows_of(frames, part)
         if len(places := np.argwhere(is_wrong(rows))):

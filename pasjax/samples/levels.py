@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pasjax.samples.alignment import CHANCE
 
@@ -26,13 +27,13 @@ class Level(NamedTuple):
     """The fit to a run of samples, or arrays of the fits to many runs.
 
     Attributes:
-        count: the number of samples.
+        samples: their number.
         residual: the energy that the fit leaves.
         plain_gain: the best gain with no offset.
         offset_energy: the energy that the offset explains.
     """
 
-    count: np.ndarray
+    samples: np.ndarray
     gain: np.ndarray
     offset: np.ndarray
     residual: np.ndarray
@@ -42,14 +43,16 @@ class Level(NamedTuple):
     @property
     def noise(self) -> np.ndarray:
         """The noise power, at the received scale."""
-        power = self.residual / np.maximum(self.count - 2, 1)
+        power = self.residual / np.maximum(self.samples - 2, 1)
         return np.maximum(power, _LEAST_NOISE * abs(self.gain) ** 2 + 1e-300)
 
 
 def sums_of(received: np.ndarray, sent: np.ndarray, used: np.ndarray | bool = True) -> np.ndarray:
     """The six sums ``[..., 6]`` along the last axis, over the samples that are ``used``."""
     used = np.broadcast_to(used, sent.shape)
-    y, x = received * used, sent.astype(np.result_type(sent, float)) * used
+    y, x = received, sent.astype(np.result_type(sent, float))
+    if not used.all():
+        y, x = y * used, x * used
     sums = used.sum(-1), x.sum(-1), y.sum(-1), np.vecdot(x, x), np.vecdot(x, y), np.vecdot(y, y)
     return np.stack(sums, axis=-1)
 
@@ -67,7 +70,7 @@ def level_of(sums: np.ndarray) -> Level:
 
 
 def error_powers(
-    received: np.ndarray, sent: np.ndarray, gain: object, offset: object
+    received: np.ndarray, sent: np.ndarray, gain: ArrayLike, offset: ArrayLike
 ) -> np.ndarray:
     """The squared errors, less what phase noise would add on the outer points."""
     errors = received - np.asarray(gain)[..., None] * sent - np.asarray(offset)[..., None]
@@ -78,11 +81,14 @@ def robust_sums(
     received: np.ndarray, sent: np.ndarray, used: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The sums of each row without its wild samples, and which samples those are."""
-    sums, wild = sums_of(received, sent, used), np.zeros(sent.shape, bool)
+    wild = np.zeros(sent.shape, bool)
+    if not used.any():
+        return np.zeros((len(sent), 6), np.result_type(received, sent)), wild
+    sums = sums_of(received, sent, used)
     level = level_of(sums)
     powers = error_powers(received, sent, level.gain, level.offset) * used
     # Few rows have an error that stands out at all, and only those are fitted again.
-    rows = np.flatnonzero(powers.max(axis=1) > np.minimum(level.count / 8, 12) * level.noise)
+    rows = np.flatnonzero(powers.max(axis=1) > np.minimum(level.samples / 8, 12) * level.noise)
     if not rows.size:
         return sums, wild
     y, x, used = received[rows], sent[rows], used[rows]
@@ -102,7 +108,7 @@ def robust_sums(
 def _windows(count: int) -> tuple[np.ndarray, np.ndarray]:
     """The starts and ends of every head of a range, and of windows of every scale within it."""
     starts, ends = [np.zeros(count - 1, int)], [np.arange(1, count)]
-    for size in 2 ** np.arange(count.bit_length() - 1):
+    for size in (1 << power for power in range(count.bit_length() - 1)):
         starts.append(np.arange(1, count - size, max(size // 2, 1)))
         ends.append(starts[-1] + size)
     return np.concatenate(starts), np.concatenate(ends)
@@ -113,7 +119,7 @@ def _changes(inside: np.ndarray, outside: np.ndarray, noise: float, tests: int) 
     one, other = level_of(inside), level_of(outside)
     saved = level_of(inside + outside).residual - one.residual - other.residual
     signal = np.maximum(abs(one.gain), abs(other.gain)) ** 2
-    count = one.count * other.count / np.maximum(one.count + other.count, 1)
+    count = one.samples * other.samples / np.maximum(one.samples + other.samples, 1)
     is_real = saved > 3 * (CHANCE + math.log(tests)) * noise
     return np.where(is_real & (saved > NOTABLE * count * np.minimum(noise, signal)), saved, 0)
 

@@ -37,19 +37,25 @@ class Fit(NamedTuple):
 
 
 @functools.partial(jax.jit, static_argnums=0)
-def _log_mixture(law: Channel, samples: Any, points: Any, log_pmf: Any, variance: Any) -> Any:
+def _log_mixture(
+    law: Channel, samples: jax.Array, points: jax.Array, log_pmf: jax.Array, variance: jax.Array
+) -> jax.Array:
     table = likelihood_table(law, samples, points, variance, axis=0)
     return jax.nn.logsumexp(table + log_pmf[:, None], axis=0)
 
 
 @functools.partial(jax.jit, static_argnums=0)
-def _log_likelihood(law: Channel, samples: Any, sent: Any, variance: Any) -> Any:
+def _log_likelihood(
+    law: Channel, samples: jax.Array, sent: jax.Array, variance: jax.Array
+) -> jax.Array:
     return law.log_likelihood(samples, sent, variance)
 
 
 @functools.lru_cache(maxsize=8)
-def _density_programs(link: Link) -> list[Callable[..., Any]]:
-    def density(section: Section, samples: Any, sent: Any, variance: Any) -> Any:
+def _density_programs(link: Link) -> list[Callable[..., jax.Array]]:
+    def density(
+        section: Section, samples: jax.Array, sent: jax.Array, variance: jax.Array
+    ) -> jax.Array:
         seen = as_observation(link.channel, samples, variance)
         weight = float(section.labels is not None)
         return information_densities(link.channel, section, seen, sent, variance, weight)
@@ -94,7 +100,7 @@ class Model:
         self._law = channel if type(channel) in _FITTED else Awgn()
         self.fits_noise = type(channel) in (*_FITTED, FunctionChannel)
 
-    def scaled(self, received: np.ndarray, gain: Any) -> np.ndarray:
+    def scaled(self, received: np.ndarray, gain: complex | np.ndarray) -> np.ndarray:
         """At the scale that was sent. Of real points, the part along them says all."""
         samples = received / gain
         samples = samples * (_FAR / np.maximum(abs(samples), _FAR))

@@ -7,7 +7,6 @@ import numbers
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -85,7 +84,7 @@ class Reception:
         return None if self.bit_errors is None else int(np.count_nonzero(self.bit_errors))
 
 
-def check_gain(gain: object) -> complex:
+def check_gain(gain: complex) -> complex:
     value = np.asarray(gain).item() if np.shape(gain) == () else None
     if isinstance(value, bool) or not isinstance(value, numbers.Complex):
         raise ValueError(f"gain must be one real or complex number; got {str(gain)[:40]!r}.")
@@ -277,10 +276,15 @@ class Recording:
 
     def reception(self, bits: np.ndarray) -> Reception:
         """Gather the results, once :meth:`decode` has run to its end."""
-        counted: Any = () if self._sent is None else (self._bit_errors, *self._rates())
         settled = self._snr_db + 0.0, self._gain, self._verdict.track.reading.describe()
-        found = Reception(bits, self._converged, self._iterations, *settled, *counted)
-        return dataclasses.replace(found, damage=tuple(self._verdict.damage))
+        damage = tuple(self._verdict.damage)
+        found = Reception(bits, self._converged, self._iterations, *settled, damage=damage)
+        if self._sent is None:
+            return found
+        rate, low, high = self._rates()
+        return dataclasses.replace(
+            found, bit_errors=self._bit_errors, rate=rate, rate_low=low, rate_high=high
+        )
 
 
 def open_sources(samples: Given, sent: Given | None, sample_type: str | None) -> list[Source]:

@@ -12,6 +12,7 @@ import re
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from pasjax.identity.signature import check_identity, identity, parse_identity
 from pasjax.links import build
@@ -25,7 +26,7 @@ from pasjax.samples.reading import Source, open_source
 from pasjax.samples.writing import Stamp
 from pasjax.storage.files import PathLike
 
-Settings = Mapping[str, object]
+Settings = Mapping[str, Any]
 
 # Each row holds the settings that bring back a former default, the newest first. Whoever changes
 # what build_link sends for given settings must keep such a setting, and add it at the top. A row
@@ -143,7 +144,7 @@ def bit_order_of(sources: Sequence[Source], given: str | None) -> str | None:
 
 
 def _under_earlier_defaults(settings: Settings) -> Iterator[Link]:
-    earlier: dict[str, object] = {}
+    earlier: dict[str, Any] = {}
     for row in EARLIER_DEFAULTS:
         earlier |= row
         if row.keys() - settings.keys():

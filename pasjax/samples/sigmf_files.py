@@ -7,6 +7,7 @@ import tarfile
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ _NAMESPACE, _KEY, _SAVED_KEY = "pasjax", "pasjax:link", "pasjax:saved_link"
 _MOST_META_BYTES, _MOST_MEMBERS, _MOST_CHANNELS = 2**26, 64, 1024
 
 
-def library() -> Any:
+def library() -> ModuleType:
     try:
         import sigmf
     except ImportError:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from pasjax.samples import sigmf_files
 from pasjax.samples.reading import IDENTITY, MAX_BYTES, SAVED_LINK
@@ -24,7 +25,7 @@ class Stream(NamedTuple):
     """An array that arrives in runs of rows."""
 
     shape: tuple[int, ...]
-    dtype: Any
+    dtype: DTypeLike
     pieces: Iterable[np.ndarray]
 
     @property
@@ -39,7 +40,7 @@ class Stamp(NamedTuple):
     saved_link: dict[str, Any] | None = None
 
 
-def check_out(out: PathLike, suffixes: Sequence[str], overwrite: bool, *inputs: Any) -> Path:
+def check_out(out: PathLike, suffixes: Sequence[str], overwrite: bool, *inputs: object) -> Path:
     """Refuse before the work what would fail after it, or lose a file."""
     path = Path(os.path.expanduser(out))
     if path.suffix.lower() not in suffixes:
@@ -93,7 +94,7 @@ def write_streams(path: Path, streams: Mapping[str, Stream], stamp: Stamp) -> No
         )
     check_room(path, size)
     if suffix in sigmf_files.SUFFIXES:
-        sigmf_files.write_sigmf(path, first.dtype, first.pieces, *stamp)
+        sigmf_files.write_sigmf(path, np.dtype(first.dtype), first.pieces, *stamp)
         return
     with replacing(path) as scratch, scratch.open("wb") as file:
         if suffix == ".npy":
