@@ -102,7 +102,8 @@ def test_the_ideal_matcher_and_fading_are_refused_with_the_reason():
 @dataclasses.dataclass(frozen=True)
 class Impulsive(pasjax.Channel):
     def draw(self, key, samples, noise_variance):
-        hit = jax.random.bernoulli(key, 0.05, samples.shape)
+        key, other = jax.random.split(key)
+        hit = jax.random.bernoulli(other, 0.05, samples.shape)
         return pasjax.awgn(key, samples, noise_variance * jnp.where(hit, 1000, 1))
 
     def log_likelihood(self, observation, points, noise_variance):
