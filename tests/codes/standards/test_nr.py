@@ -15,7 +15,7 @@ any_graph = pytest.mark.filterwarnings("ignore:.*5G NR chooses base graph")
 
 def sent_bits(code, words):
     order = ColumnOrder.of(code)
-    return order.send(np.asarray(words)[:, order.columns])
+    return order.send(np.asarray(words))
 
 
 @pytest.mark.parametrize(("k", "n"), [(64, 128), (75, 210), (200, 220)])
