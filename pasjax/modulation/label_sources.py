@@ -47,7 +47,7 @@ def _from_file(data: bytes, count: int) -> np.ndarray:
 
 
 def _bits(labels: Labels, count: int) -> np.ndarray:
-    if isinstance(labels, str) and labels.strip().lower() == "rows":
+    if isinstance(labels, str | os.PathLike) and os.fspath(labels).strip().lower() == "rows":
         return bits_of(np.arange(count), (count - 1).bit_length())
     if not isinstance(labels, str | os.PathLike):
         return label_bits(np.asarray(labels), count)

@@ -24,18 +24,21 @@ from pasjax.samples.model import can_be_fitted
 from pasjax.samples.orders import VERSION_0_2
 from pasjax.samples.reading import Source, open_source
 from pasjax.samples.writing import Stamp
+from pasjax.simulation.releases import DEFAULT_CHANGES
 from pasjax.storage.files import PathLike
 
 Settings = Mapping[str, Any]
 
-# Each row holds the settings that bring back a former default, the newest first. Whoever changes
-# what build_link sends for given settings must keep such a setting, and add it at the top. A row
-# is applied together with those above it, and never over a setting that the user gave.
-EARLIER_DEFAULTS: tuple[Settings, ...] = ({"low_floor": False},)
-
 _RECEIVER = {"channel": "awgn", **dataclasses.asdict(ReceiverSettings())}
 # It is a scheme's setting, but changes nothing that is sent.
 _DEMAPPING = "demapping"
+# The settings that bring back what former defaults sent, the newest first. A row is applied
+# together with those before it, and never over a setting that the user gave.
+EARLIER_DEFAULTS: tuple[Settings, ...] = tuple(
+    change.settings
+    for change in reversed(DEFAULT_CHANGES)
+    if change.settings and change.settings.keys() - _RECEIVER.keys()
+)
 _FILE_NAME = re.compile(r"[a-z_]{1,40}\.(json|npz)")
 _MOST_FILES = 16
 

@@ -23,6 +23,7 @@ class DefaultChange(NamedTuple):
         where: what the description of a link with the old default holds. It may also state
             ``on_cpu``. Make it as narrow as is true.
         settings: those that give the old default today. With them, a link is recognised exactly.
+            Recordings of version 1 hold no link, and need them.
         pieces: where no settings do that, the pieces of the link that may differ from today's.
     """
 
