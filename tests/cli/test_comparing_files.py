@@ -88,7 +88,8 @@ def test_every_rate_may_be_a_fraction(run):
 def test_a_link_takes_its_labels_from_the_rows_order(run):
     Path("points.txt").write_text("3\n-1\n-3\n1\n")
     flags = "--uncoded --n 40 --snr 10 --max-frames 8 --out res"
-    assert "Gray-like" not in run(f"simulate --constellation points.txt --labels rows {flags}")[2]
+    status, _, error = run(*f"simulate --constellation points.txt --labels rows {flags}".split())
+    assert (status, error) == (0, "")
     (folder,) = Path("res").glob("*/link")
     assert pasjax.load_link(folder).constellation.labels.tolist() == [
         [0, 0],
