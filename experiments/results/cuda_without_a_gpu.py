@@ -11,10 +11,11 @@ import numpy as np
 
 import pasjax
 from experiments.common import Experiment, show
-from pasjax.algebra.field import Field, is_field_size
+from pasjax.algebra.field import is_field_size
 from pasjax.cuda import nvcc
 from pasjax.cuda.program import Program
-from pasjax.decoding.cuda.launch import SOURCE, defines_for
+from pasjax.decoding.cuda.build import choose_build, plain_build
+from pasjax.decoding.cuda.launch import SOURCE
 from pasjax.decoding.cuda.trial import compare_with_xla
 from tests.cuda.inspection import on_host
 from tests.cuda.traffic import bytes_an_edge_update
@@ -26,11 +27,14 @@ FIELDS = list(filter(is_field_size, range(2, 257)))
 def resources():
     version = nvcc.nvcc_version()
     for q in [7] if experiment.quick else FIELDS:
-        defines = defines_for(Field(q), 16)
-        for architecture in nvcc.ARCHITECTURES if q in (7, 13, 49, 64) else ["sm_80"]:
-            about = {"q": q, "architecture": architecture, "threads": defines["MOST_THREADS"]}
+        n = 6000 if q <= 13 else 1000
+        for architecture in nvcc.ARCHITECTURES if q in (7, 13, 64, 256) else ["sm_80"]:
+            build = choose_build(q, 16, n, architecture)
+            about = {"q": q, "n": n, "architecture": architecture, "threads": build.most_threads}
+            about |= {"lanes": build.lanes, "shared_beliefs": build.shared_beliefs}
+            about |= {"resident_threads": build.resident_threads(n, architecture)}
             if version != "none":
-                cubin = nvcc.compile_cubin(SOURCE, defines, architecture)
+                cubin = nvcc.compile_cubin(SOURCE, build.defines, architecture)
                 about |= cubin.resources("decode")._asdict()
             yield about | {"nvcc": version}
 
@@ -44,7 +48,7 @@ def traffic():
 def trials():
     for q in FIELDS:
         with on_host():
-            problem = compare_with_xla(Program(SOURCE, defines_for(Field(q), 16)))
+            problem = compare_with_xla(Program(SOURCE, plain_build(q, 16).defines))
         jax.clear_caches()
         yield {"q": q, "outcome": problem or "passed"}
 

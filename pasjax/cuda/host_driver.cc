@@ -2,6 +2,7 @@
 // An image is the path of a kernel compiled for the host. Each stream is on a device of its own.
 #include <dlfcn.h>
 
+#include <atomic>
 #include <mutex>
 
 #include "driver.h"
@@ -15,6 +16,7 @@ struct CUmod_st {
 struct CUfunc_st {
   const HostKernel* kernel;
   CUctx_st* context;
+  std::atomic<unsigned> shared_bytes{48 << 10};  // until more is asked for
 };
 
 namespace {
@@ -22,7 +24,7 @@ namespace {
 // The numbers are those of cuda.h.
 constexpr CUresult kInvalidValue{1}, kInvalidImage{200}, kInvalidContext{201},
     kInvalidHandle{400}, kNotFound{500}, kLaunchFailed{719};
-constexpr unsigned kMostSharedBytes = 48 << 10, kMostBlocks = 0x7FFFFFFF;
+constexpr unsigned kMostSharedBytes = 163 << 10, kMostBlocks = 0x7FFFFFFF;  // an A100's
 
 thread_local std::vector<CUctx_st*> contexts;
 
@@ -73,6 +75,13 @@ CUresult cuModuleGetFunction(CUfunc_st** function, CUmod_st* module, const char*
   return CUDA_SUCCESS;
 }
 
+CUresult cuFuncSetAttribute(CUfunc_st* function, CUfunction_attribute attribute, int value) {
+  if (attribute != CU_FUNC_ATTRIBUTE_MAX_DYNAMIC_SHARED_SIZE_BYTES) return kInvalidValue;
+  if (unsigned(value) > kMostSharedBytes) return kInvalidValue;
+  function->shared_bytes = value;
+  return CUDA_SUCCESS;
+}
+
 CUresult cuLaunchKernel(CUfunc_st* function, unsigned blocks, unsigned blocks_y, unsigned blocks_z,
                         unsigned threads, unsigned threads_y, unsigned threads_z,
                         unsigned shared_bytes, CUstream_st* stream, void** parameters,
@@ -81,7 +90,8 @@ CUresult cuLaunchKernel(CUfunc_st* function, unsigned blocks, unsigned blocks_y,
   if (contexts.size() != 1) return kInvalidContext;
   if (contexts[0] != function->context || contexts[0] != context_of(stream)) return kInvalidHandle;
   if (!blocks || blocks > kMostBlocks || !threads || threads > function->kernel->most_threads ||
-      blocks_y * blocks_z * threads_y * threads_z != 1 || shared_bytes > kMostSharedBytes || extra) {
+      blocks_y * blocks_z * threads_y * threads_z != 1 || extra ||
+      shared_bytes > function->shared_bytes) {
     return kInvalidValue;
   }
   static std::mutex running;

@@ -8,6 +8,7 @@ struct HostGrid {
   void* shared;
   // Lets the block's other threads reach this barrier. Returns whether any of them voted.
   bool (*barrier)(const char* file, int line, bool vote);
+  void (*warp_barrier)(const char* file, int line);
 };
 
 struct HostKernel {

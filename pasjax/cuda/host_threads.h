@@ -1,6 +1,6 @@
 // Runs a grid on one host thread. Each CUDA thread has a stack of its own, and runs from one
 // barrier to the next without a break. Blocks, and threads between two barriers, take their turns
-// in shuffled order.
+// in shuffled order. A warp's barrier holds back only that warp.
 #pragma once
 #include <ucontext.h>
 
@@ -16,21 +16,21 @@
 class HostThreads {
  public:
   static inline HostGrid grid;
-  static inline uint64_t phase = 0;  // counts the barriers passed, and the blocks begun
+  static constexpr unsigned kWarpThreads = 32;
+  static inline uint64_t phase = 0;  // counts the block's barriers passed, and the blocks begun
+  static inline uint64_t round = 0;  // counts the barriers of warps too
   // Tests set this, to see what happens without a barrier.
   static inline bool (*is_left_out)(const char* file, int line) = nullptr;
 
-  // False if a block's threads did not all meet at the same barrier. One grid runs at a time.
+  // False if a block's or a warp's threads did not all meet at one barrier. One grid runs at a time.
   static bool run(const HostKernel& kernel, const void* parameters, unsigned blocks,
                   unsigned threads, void* shared, size_t shared_bytes, uint64_t seed) {
-    grid = {{0}, {0}, {threads}, {blocks}, shared, wait};
+    grid = {{0}, {0}, {threads}, {blocks}, shared, wait, wait_for_warp};
     kernel_ = &kernel, parameters_ = parameters, random_ = seed;
     threads_.assign(threads, Thread{});
     if (threads > stack_count_) stacks_.reset(new char[(stack_count_ = threads) * kStackBytes]);
     std::vector<unsigned> block_order(blocks);
     std::iota(block_order.begin(), block_order.end(), 0);
-    order_.resize(threads);
-    std::iota(order_.begin(), order_.end(), 0);
     shuffle(block_order);
     for (unsigned block : block_order) {
       grid.block.x = block;
@@ -48,15 +48,21 @@ class HostThreads {
   struct Thread {
     void* registers[5];
     int line;  // of the barrier where it waits; 0 before it starts
-    bool vote;
+    bool vote, waits_for_warp;
   };
 
   static bool run_block() {
     for (;;) {
       ++phase;
-      shuffle(order_);
-      turn_ = 0;
-      switch_from(scheduler_);
+      order_.resize(threads_.size());
+      std::iota(order_.begin(), order_.end(), 0);
+      while (!order_.empty()) {
+        ++round;
+        shuffle(order_);
+        turn_ = 0;
+        switch_from(scheduler_);
+        if (!release_warps()) return false;
+      }
       any_vote_ = false;
       for (const Thread& thread : threads_) {
         if (thread.line != threads_[0].line) return false;
@@ -66,10 +72,28 @@ class HostThreads {
     }
   }
 
+  // Gives the next round to the threads that wait only for their warp.
+  static bool release_warps() {
+    order_.clear();
+    for (unsigned index = 0; index < threads_.size(); ++index) {
+      const Thread &thread = threads_[index], &first = threads_[index - index % kWarpThreads];
+      if (thread.line != first.line || thread.waits_for_warp != first.waits_for_warp) return false;
+      if (thread.waits_for_warp) order_.push_back(index);
+    }
+    return true;
+  }
+
+  static void wait_for_warp(const char* file, int line) {
+    if (is_left_out && is_left_out(file, line)) return;
+    Thread& thread = threads_[grid.thread.x];
+    thread.line = line, thread.waits_for_warp = true;
+    switch_from(thread);
+  }
+
   static bool wait(const char* file, int line, bool vote) {
     if (is_left_out && is_left_out(file, line)) return vote;
     Thread& thread = threads_[grid.thread.x];
-    thread.line = line, thread.vote = vote;
+    thread.line = line, thread.vote = vote, thread.waits_for_warp = false;
     switch_from(thread);
     return any_vote_;
   }

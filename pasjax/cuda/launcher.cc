@@ -17,7 +17,7 @@ namespace {
 
 #define FOR_DRIVER_FUNCTIONS(X)                                                     \
   X(cuGetErrorName) X(cuStreamGetCtx) X(cuCtxPushCurrent_v2) X(cuCtxPopCurrent_v2) \
-  X(cuModuleLoadData) X(cuModuleGetFunction) X(cuLaunchKernel)
+  X(cuModuleLoadData) X(cuModuleGetFunction) X(cuFuncSetAttribute) X(cuLaunchKernel)
 
 struct Driver {
 #define DECLARE(name) decltype(&::name) name;
@@ -36,11 +36,16 @@ struct Driver {
 #define CALL(name, ...) \
   if (CUresult result = driver.name(__VA_ARGS__)) return driver.error(#name, result)
 
+struct Function {
+  CUfunc_st* handle = nullptr;
+  int32_t shared_bytes = 48 << 10;  // what every device gives a block without being asked
+};
+
 struct Image {
   Driver driver;
   std::string bytes;
   // A module belongs to one context, and XLA has one for each device. Both last until the exit.
-  std::map<std::tuple<CUctx_st*, std::string>, CUfunc_st*> functions;
+  std::map<std::tuple<CUctx_st*, std::string>, Function> functions;
 };
 
 // XLA launches from a thread for each device, and may still do so while the process exits.
@@ -53,17 +58,23 @@ Image* find_image(std::string_view name) {
   return found == images.end() ? nullptr : &found->second;
 }
 
-// With the context current.
+// With the context current. The limit of shared memory only grows, so no launch undoes another's.
 ffi::Error find_function(Image& image, CUctx_st* context, const std::string& entry,
-                         CUfunc_st*& function) {
+                         int32_t shared_bytes, CUfunc_st*& handle) {
   const std::lock_guard<std::mutex> lock(images_mutex);
   const Driver& driver = image.driver;
-  function = image.functions[{context, entry}];
-  if (function) return ffi::Error::Success();
-  CUmod_st* module;
-  CALL(cuModuleLoadData, &module, image.bytes.c_str());
-  CALL(cuModuleGetFunction, &function, module, entry.c_str());
-  image.functions[{context, entry}] = function;
+  Function& function = image.functions[{context, entry}];
+  if (!function.handle) {
+    CUmod_st* module;
+    CALL(cuModuleLoadData, &module, image.bytes.c_str());
+    CALL(cuModuleGetFunction, &handle, module, entry.c_str());
+    function.handle = handle;
+  }
+  handle = function.handle;
+  if (shared_bytes > function.shared_bytes) {
+    CALL(cuFuncSetAttribute, handle, CU_FUNC_ATTRIBUTE_MAX_DYNAMIC_SHARED_SIZE_BYTES, shared_bytes);
+    function.shared_bytes = shared_bytes;
+  }
   return ffi::Error::Success();
 }
 
@@ -106,7 +117,7 @@ ffi::Error launch(CUstream_st* stream, ffi::RemainingArgs inputs, ffi::Remaining
   CALL(cuStreamGetCtx, stream, &context);
   CALL(cuCtxPushCurrent_v2, context);
   CUfunc_st* function;
-  ffi::Error error = find_function(*image, context, std::string(entry), function);
+  ffi::Error error = find_function(*image, context, std::string(entry), shared_bytes, function);
   if (error.success()) {
     void* pointers[] = {parameters.bytes};
     error = driver.error("cuLaunchKernel",

@@ -31,6 +31,11 @@ def multiprocessor(architecture: str) -> Multiprocessor:
     return _MULTIPROCESSORS.get(architecture, _MULTIPROCESSORS["sm_90"])
 
 
+def is_listed(architecture: str) -> bool:
+    """Say whether an architecture's limits are known, so that a launch may rely on them."""
+    return architecture in _MULTIPROCESSORS
+
+
 def _rounded_up(value: int, unit: int) -> int:
     return -(-value // unit) * unit
 

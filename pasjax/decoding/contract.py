@@ -160,7 +160,7 @@ class Resumed(NamedTuple):
 class Kernel(Protocol):
     """A kernel that cannot be built on this machine raises ``NativeUnavailable``.
 
-    One with a class attribute ``largest_suited_field`` gets larger fields only if asked by name.
+    One with a static method ``suits(q)`` gets the fields that it refuses only if asked by name.
     """
 
     # The JAX platforms on which it runs; empty for all.

@@ -62,9 +62,9 @@ def _choose_kernel(graph: Graph, options: Options, backend: str) -> tuple[str, K
         )
     failure = None
     for name in backends_here() if backend == "auto" else [backend]:
-        largest = getattr(KERNELS[name], "largest_suited_field", math.inf)
-        if backend == "auto" and graph.field.q > largest:
-            failure = f"the {name.upper()} one is made for fields of up to {largest} elements"
+        suits = getattr(KERNELS[name], "suits", lambda q: True)
+        if backend == "auto" and not suits(graph.field.q):
+            failure = f"the {name.upper()} one is slow for a field of {graph.field.q} elements"
             continue
         try:
             kernel = KERNELS[name](graph, options)

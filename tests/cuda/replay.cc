@@ -15,7 +15,7 @@
 namespace {
 
 struct Access {
-  uint32_t phase = 0, block = 0, thread = 0;
+  uint32_t phase = 0, round = 0, block = 0, warp = 0, thread = 0;
 };
 constexpr uint32_t kSeveral = ~0u;
 
@@ -53,11 +53,16 @@ void touch(const void* address, size_t size, bool writes) {
     region.traffic += size;
     if (region.is_input && writes) fail("a write to an input", region, first);
     if (region.is_input) return;
-    const Access now{uint32_t(HostThreads::phase), HostThreads::grid.block.x,
-                     HostThreads::grid.thread.x};
-    const auto races = [&](const Access& earlier) {
+    const uint32_t thread = HostThreads::grid.thread.x;
+    const Access now{uint32_t(HostThreads::phase), uint32_t(HostThreads::round),
+                     HostThreads::grid.block.x, thread / HostThreads::kWarpThreads, thread};
+    const auto races_across_warps = [&](const Access& earlier) {
       return earlier.phase && (earlier.block != now.block ||
-                               (earlier.phase == now.phase && earlier.thread != now.thread));
+                               (earlier.phase == now.phase && earlier.warp != now.warp));
+    };
+    const auto races = [&](const Access& earlier) {
+      return races_across_warps(earlier) ||
+             (earlier.round == now.round && earlier.thread != now.thread);
     };
     region.bytes.resize(region.size);
     for (size_t offset = first; offset < first + size; ++offset) {
@@ -69,7 +74,9 @@ void touch(const void* address, size_t size, bool writes) {
       if (writes) {
         byte.write = now;
       } else {
-        byte.read = {now.phase, now.block, races(byte.read) ? kSeveral : now.thread};
+        byte.read = {now.phase, now.round, now.block,
+                     races_across_warps(byte.read) ? kSeveral : now.warp,
+                     races(byte.read) ? kSeveral : now.thread};
       }
     }
     return;

@@ -159,12 +159,12 @@ def test_so_it_is_on_another_makers_gpu_and_without_a_driver(monkeypatch):
         assert_falls_back(words)
 
 
-def test_auto_takes_cuda_up_to_64_elements_and_a_copy_is_checked_where_it_lands(trials):
+def test_auto_takes_cuda_where_it_suits_the_field_and_a_copy_is_checked_where_it_lands(trials):
     trials.return_value = Verdict(None)
     decoder = pasjax.Decoder(CODE)
     assert decoder.backend == "cuda"
-    with pytest.warns(UserWarning, match="XLA decoder, because .* up to 64 elements"):
-        assert pasjax.Decoder(pasjax.Code([[1, 2]], 128)).backend == "xla"
+    with pytest.warns(UserWarning, match="XLA decoder, because .* field of 121 elements"):
+        assert pasjax.Decoder(pasjax.Code([[1, 2]], 121)).backend == "xla"
     first_use.forget_verdicts()
     trials.return_value = Verdict("it differs")
     with pytest.raises(NativeUnavailable, match="it differs"):

@@ -13,6 +13,7 @@ from tests.cuda.inspection import Fault, InspectedProgram
         ("sanitizers", "overrun", "heap-buffer-overflow"),
         ("sanitizers", "crash", "null pointer"),
         ("accesses", "unwritten", "a read before any write at byte 396 of shared memory"),
+        ("accesses", "wrong_barrier", "a race"),
         ("accesses", "diverge", "different barriers"),
     ],
 )

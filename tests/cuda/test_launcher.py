@@ -30,7 +30,7 @@ def program():
     [
         ({"entry": "missing"}, "cuModuleGetFunction gave CUDA_ERROR_NOT_FOUND"),
         ({"threads": 65}, "cuLaunchKernel gave CUDA_ERROR_INVALID_VALUE"),
-        ({"shared_bytes": 49153}, "cuLaunchKernel gave CUDA_ERROR_INVALID_VALUE"),
+        ({"shared_bytes": 164 << 10}, "cuFuncSetAttribute gave CUDA_ERROR_INVALID_VALUE"),
         ({"fault": "diverge"}, "cuLaunchKernel gave CUDA_ERROR_LAUNCH_FAILED"),
     ],
 )
@@ -38,6 +38,11 @@ def test_the_drivers_errors_reach_the_caller_and_leave_no_context_behind(program
     with pytest.raises(jax.errors.JaxRuntimeError, match=words):
         toy.reverse(program, **changes).block_until_ready()
     assert (toy.reverse(program) == toy.ROWS[:, ::-1] + 5).all()
+
+
+def test_more_shared_memory_than_48_kb_is_asked_for(program):
+    for size in (163 << 10, 49153, 163 << 10):
+        assert (toy.reverse(program, shared_bytes=size) == toy.ROWS[:, ::-1] + 5).all()
 
 
 ON_THREE_DEVICES = """
@@ -74,8 +79,8 @@ def test_the_drivers_interface_is_declared_as_in_nvidias_header():
     stand_in = (nvcc.HEADERS / "host_driver.cc").read_text(encoding="utf-8")
     numbers = dict(re.findall(r"(k\w+)\{(\d+)\}", stand_in))
     codes = {name: numbers[k] for k, name in re.findall(r'== (k\w+) +\? "(\w+)"', stand_in)}
-    codes |= re.findall(r"(CUDA_\w+) = (\d+)", (nvcc.HEADERS / "driver.h").read_text("utf-8"))
-    assert len(codes) == 8
+    codes |= re.findall(r"(CU\w+) = (\d+)", (nvcc.HEADERS / "driver.h").read_text("utf-8"))
+    assert len(codes) == 9
     source = '#include <cuda.h>\n#include "driver.h"\n'
     source += "".join(f"static_assert({name} == {number});" for name, number in codes.items())
     command = [*find_compiler(), "-std=c++17", "-fsyntax-only", f"-I{headers}", f"-I{nvcc.HEADERS}"]

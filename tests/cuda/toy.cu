@@ -1,7 +1,7 @@
 // Reverses each row through shared memory and adds a number, or misbehaves as `fault` says.
 #include "phases.h"
 
-enum Fault { kNone, kWrong, kCrash, kHang, kDiverge, kOverrun, kUnwritten };
+enum Fault { kNone, kWrong, kCrash, kHang, kDiverge, kOverrun, kUnwritten, kWrongBarrier };
 
 struct Parameters {
   const int32_t *rows, *absent;
@@ -17,7 +17,11 @@ KERNEL(reverse, Parameters, 64) {
   if (fault == kCrash) row[0] = *absent;
   for (volatile bool hangs = fault == kHang; hangs;) {}
   if (fault == kDiverge && threadIdx.x == 1) return;
-  __syncthreads();
+  if (fault == kWrongBarrier) {
+    __syncwarp();  // does not wait for the other warp, whose part of the row is read next
+  } else {
+    __syncthreads();
+  }
   each(count, [&](int i) { parameters.reversed[first + i] = row[count - 1 - i] + more; });
   if (fault == kOverrun && !threadIdx.x) reversed[gridDim.x * length] = 0;
 }

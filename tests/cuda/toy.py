@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 SOURCE = Path(__file__).with_name("toy.cu")
-FAULTS = ("none", "wrong", "crash", "hang", "diverge", "overrun", "unwritten")
+FAULTS = ("none", "wrong", "crash", "hang", "diverge", "overrun", "unwritten", "wrong_barrier")
 ROWS = np.arange(300, dtype=np.int32).reshape(3, 100)
 
 

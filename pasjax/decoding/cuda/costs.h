@@ -1,19 +1,8 @@
 // How beliefs and messages are kept: as costs, -log2 of a probability, in fixed point. A belief
 // therefore loses exactly what it once gained from a message, however few bits they have.
+// Each struct holds one thread's symbols.
 #pragma once
-#include <math.h>
-
-#include "phases.h"
-
-constexpr int Q = FIELD_SIZE;
-
-// Loops over symbols are unrolled while their values fit in registers.
-#if IN_REGISTERS
-#define UNROLLED UNROLL
-#else
-#define UNROLLED NO_UNROLL
-#endif
-#define FOR_SYMBOLS(x) UNROLLED for (int x = 0; x < Q; ++x)
+#include "packed.h"
 
 #if STORED_BITS == 16
 using Stored = int16_t;
@@ -28,70 +17,71 @@ constexpr int kPerOctave = 1 << 20;
 constexpr int kMostCost = 256 * kPerOctave - 1;
 
 struct Costs {
-  int of[Q];
+  int of[V];
 
   DEVICE int least() const {
     int found = of[0];
-    FOR_SYMBOLS(x) found = of[x] < found ? of[x] : found;
-    return found;
+    FOR_SYMBOLS(x) found = smaller(of[x], found);
+    return least_in_team(found);
   }
 
   // Probabilities over that of the likeliest symbol.
   DEVICE void weigh(float* weights) const {
     const int best = least();
-    FOR_SYMBOLS(x) weights[x] = exp2f(float(best - of[x]) * (1.0f / kPerOctave));
+    constexpr float kOctave = 1.0f / kPerOctave;
+    FOR_SYMBOLS(x) {
+      // Short costs are exact as floats, so the subtraction can join the multiplication.
+      const bool is_short = STORED_BITS == 16;
+      weights[x] = exp2f(is_short ? of[x] * -kOctave + best * kOctave : (best - of[x]) * kOctave);
+    }
   }
 };
 
-// The widest access that divides an array, which then moves in few instructions.
-constexpr int alignment_of(int bytes) { return bytes % 16 ? bytes & -bytes : 16; }
+// Octaves in stored steps. Floats near 1.5 * 2^23 are whole numbers, so adding that rounds a short
+// value, and leaves it in the lowest bits.
+DEVICE int rounded(float octaves) {
+  if (STORED_BITS == 32) return __float2int_rn(octaves * kPerOctave);
+  return __float_as_int(octaves * kPerOctave + 0x1.8p23f) - 0x4B400000;
+}
 
-// Relative to symbol 0, which needs no room. The odds must be within 2^±127.
-struct alignas(alignment_of(MESSAGE_BYTES)) Message {
-  Stored of[MESSAGE_BYTES / sizeof(Stored)];
+// The odds must be within 2^±127. A thread that has all the symbols keeps them relative to
+// symbol 0, which needs no room.
+struct Message : Packed<Stored, MESSAGE_BYTES> {
+  static constexpr int kFirst = LANES == 1;
 
-  DEVICE static Message from_weights(const float* weights, float floor) {
+  // Makes the message of these weights, and adds it to the costs.
+  DEVICE static Message add_weights(const float* weights, float floor, Costs& costs) {
     Message message{};
-    const float first = __log2f(fmaxf(weights[0], floor));
-    UNROLLED for (int x = 1; x < Q; ++x) {
-      message.of[x - 1] = __float2int_rn((first - __log2f(fmaxf(weights[x], floor))) * kPerOctave);
+    const float first = kFirst ? __log2f(fmaxf(weights[0], floor)) : -0.0f;
+    UNROLLED for (int x = kFirst; x < V; ++x) {
+      const int cost = rounded(first - __log2f(fmaxf(weights[x], floor)));
+      message.put(x - kFirst, cost);
+      costs.of[x] += cost;
     }
     return message;
-  }
-
-  DEVICE void add_to(Costs& costs, int sign) const {
-    UNROLLED for (int x = 1; x < Q; ++x) costs.of[x] += sign * of[x - 1];
   }
 };
 
 // Relative to the likeliest symbol.
-struct alignas(alignment_of(BELIEF_BYTES)) Belief {
-  StoredUnsigned of[BELIEF_BYTES / sizeof(Stored)];
-
+struct Belief : Packed<StoredUnsigned, BELIEF_BYTES> {
   DEVICE static Belief from_costs(const Costs& costs) {
     Belief belief{};
     const int best = costs.least();
-    FOR_SYMBOLS(x) belief.of[x] = costs.of[x] - best < kMostCost ? costs.of[x] - best : kMostCost;
+    FOR_SYMBOLS(x) belief.put(x, smaller(costs.of[x] - best, kMostCost));
     return belief;
   }
 
-  DEVICE Costs costs() const {
+  DEVICE static Belief at(Place place) {
+    Belief belief;
+    belief.load(place);
+    return belief;
+  }
+
+  // The costs with one message taken out.
+  DEVICE Costs without(const Message& message) const {
     Costs costs;
-    FOR_SYMBOLS(x) costs.of[x] = of[x];
+    FOR_SYMBOLS(x) costs.of[x] = (*this)[x];
+    UNROLLED for (int x = Message::kFirst; x < V; ++x) costs.of[x] -= message[x - Message::kFirst];
     return costs;
   }
-
-  DEVICE int decision() const {
-    int found = 0;
-    FOR_SYMBOLS(x) found = of[Q - 1 - x] ? found : Q - 1 - x;
-    return found;
-  }
 };
-
-// A belief without one of its messages. Before the first iteration there are none. The copies make
-// each move in as few accesses as its alignment allows, and not an entry at a time.
-DEVICE Costs extrinsic(const Belief* belief, const Message* message, bool is_first) {
-  Costs costs = Belief(*belief).costs();
-  if (!is_first) Message(*message).add_to(costs, -1);
-  return costs;
-}

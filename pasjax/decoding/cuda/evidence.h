@@ -14,13 +14,24 @@ DEVICE float octaves_below(float peak, float logarithm) {
   return -fmaxf(logarithm - peak, kLeastLogarithm) * kOctavesPerNat;
 }
 
-DEVICE Belief belief_from(const float* log_likelihoods) {
-  float logs[Q], peak = -INFINITY;
-  FOR_SYMBOLS(x) peak = fmaxf(peak, logs[x] = finite_logarithm(log_likelihoods[x]));
-  Costs costs;
-  FOR_SYMBOLS(x) costs.of[x] = __float2int_rn(octaves_below(peak, logs[x]) * kPerOctave);
-  return Belief::from_costs(costs);
+DEVICE void start_from_symbols(const Parameters& given) {
+  NO_UNROLL for (int first = 0; takes_part(given.columns - first); first += teams()) {
+    const int column = first + team();
+    const bool has_column = column < given.columns;
+    const int64_t symbol = int64_t{blockIdx.x} * given.columns + (has_column ? column : 0);
+    const float* const log_likelihoods = given.log_likelihoods + symbol * Q + lane() * V;
+    float logs[V], peak = -INFINITY;
+    FOR_SYMBOLS(x) peak = fmaxf(peak, logs[x] = finite_logarithm(log_likelihoods[x]));
+    peak = -least_in_team(-peak);
+    Costs costs;
+    FOR_SYMBOLS(x) costs.of[x] = __float2int_rn(octaves_below(peak, logs[x]) * kPerOctave);
+    const Belief belief = Belief::from_costs(costs);
+    if (has_column) belief.store(belief_place(given, column, lane()));
+  }
 }
+
+#if DEMAPPER
+static_assert(LANES == 1);
 
 // Calls use(logarithm), where logarithm(shell, phase) is that of the pair's weight at this point.
 // Weights are made anew in each iteration, which is cheaper than reading Q * Q of them.
@@ -35,22 +46,18 @@ DEVICE void with_point(const Parameters& given, int point, Use use) {
   }
   const Complex sample = of_frame(given.received, given.points)[point];
   const float variance = of_frame(given.variance, given.points)[point];
-  const float precision = 1.0f / fmaxf(variance, kLeastVariance);
+  const float slope = -1.0f / fmaxf(variance, kLeastVariance);
   const Complex* constellation = CACHED_POINTS ? tables().constellation : given.constellation;
   use([&](int shell, int phase) {
     const Complex sent = constellation[shell * Q + phase];
     const float dx = sample.real - sent.real, dy = sample.imaginary - sent.imaginary;
     // Fused by hand, so that each use rounds alike and the peak cancels.
-    return fmaf(-fmaf(dx, dx, dy * dy), precision, log_prior[shell]);
+    return fmaf(fmaf(dx, dx, dy * dy), slope, log_prior[shell]);
   });
 }
 
-DEVICE void start_beliefs(const Parameters& given) {
-  Belief* const beliefs = of_frame(given.beliefs, given.columns);
-  each(given.columns, [&](int column) {
-    const int64_t symbol = int64_t{blockIdx.x} * given.columns + column;
-    beliefs[column] = given.points ? Belief{} : belief_from(given.log_likelihoods + symbol * Q);
-  });
+DEVICE void start_from_points(const Parameters& given) {
+  each(given.columns, [&](int column) { Belief{}.store(belief_place(given, column, 0)); });
   each(given.points, [&](int point) {
     float peak = -3e38f;
     with_point(given, point, [&](auto logarithm) {
@@ -62,32 +69,36 @@ DEVICE void start_beliefs(const Parameters& given) {
   });
 }
 
-DEVICE void absorb(const float* marginal, Costs& costs, Message* kept) {
+DEVICE void absorb(const float* marginal, Costs& costs, Place kept) {
   float total = 0;
   FOR_SYMBOLS(x) total += marginal[x];
   const float scale = 1.0f / total;
   float weights[Q];
   FOR_SYMBOLS(x) weights[x] = marginal[x] * scale;
-  const Message message = Message::from_weights(weights, kDemapperFloor);
-  *kept = message;
-  message.add_to(costs, 1);
+  Message::add_weights(weights, kDemapperFloor, costs).store(kept);
 }
 
 // A point joins columns `point` and `points + point`, and sends each the sum over the other.
 DEVICE void demap(const Parameters& given, int point, bool is_first) {
-  Belief *const shell_belief = of_frame(given.beliefs, given.columns) + point,
-                *const phase_belief = shell_belief + given.points;
-  Message *const shell_message = messages_of_frame(given) + given.edge_count + point,
-                 *const phase_message = shell_message + given.points;
-  Costs shells = extrinsic(shell_belief, shell_message, is_first);
-  Costs phases = extrinsic(phase_belief, phase_message, is_first);
+  const Place shell_belief = belief_place(given, point, 0);
+  const Place phase_belief = belief_place(given, given.points + point, 0);
+  const int shell_message = given.edge_count + point, phase_message = shell_message + given.points;
+  Costs shells = Belief::at(shell_belief).without(last_message(given, shell_message, is_first));
+  Costs phases = Belief::at(phase_belief).without(last_message(given, phase_message, is_first));
   float from_phase[Q], to_phase[Q] = {};
-  float* const by_shell = slot(threadIdx.x);  // what each shell sends, and then what it gets
+  // What each shell sends, and then what it gets. If a slot is too short, registers hold them.
+#if SLOT_BYTES < 4 * FIELD_SIZE
+#define SHELLS_UNROLLED UNROLL
+  float by_shell[Q];
+#else
+#define SHELLS_UNROLLED NO_UNROLL
+  float* const by_shell = slot(threadIdx.x);
+#endif
   shells.weigh(by_shell);
   phases.weigh(from_phase);
   const float peak = of_frame(given.peaks, given.points)[point];
   with_point(given, point, [&](auto logarithm) {
-    NO_UNROLL for (int shell = 0; shell < Q; ++shell) {
+    SHELLS_UNROLLED for (int shell = 0; shell < Q; ++shell) {
       const float from_shell = by_shell[shell];
       float to_shell = 0;
       FOR_SYMBOLS(phase) {
@@ -98,10 +109,11 @@ DEVICE void demap(const Parameters& given, int point, bool is_first) {
       by_shell[shell] = to_shell;
     }
   });
-  absorb(to_phase, phases, phase_message);
-  *phase_belief = Belief::from_costs(phases);
-  absorb(by_shell, shells, shell_message);
+  absorb(to_phase, phases, message_place(given, phase_message));
+  Belief::from_costs(phases).store(phase_belief);
+  absorb(by_shell, shells, message_place(given, shell_message));
   // Checks could outvote the floor, but must not outvote a prior of zero.
   FOR_SYMBOLS(x) shells.of[x] = tables().log_prior[x] < -3e38f ? 4 * kMostCost : shells.of[x];
-  *shell_belief = Belief::from_costs(shells);
+  Belief::from_costs(shells).store(shell_belief);
 }
+#endif

@@ -2,21 +2,45 @@
 //
 // An element's digits to the base P are its coordinates. A spectrum takes the place of the Q
 // weights: for odd P, bin w has its real part at w and its imaginary part at -w.
+//
+// Multiplying a symbol by a coefficient permutes its spectrum. A slot holds the bins in the order of
+// their logarithms, in which that permutation is a rotation.
 #pragma once
 #include "costs.h"
 
 constexpr int P = CHARACTERISTIC;
 static_assert(P == 2 || Q == P || Q == P * P);
+static_assert(LANES == 1 || (P == 2 && LANES % 4 == 0 && V % LANES == 0));
 
 DEVICE int add(int a, int b) { return P == 2 ? a ^ b : (a + b) % P + (a / P + b / P) % P * P; }
 DEVICE int negative(int a) { return (P - a % P) % P + (P - a / P) % P * P; }
 
 // Products by way of logarithms, since a whole table would not fit in shared memory.
 struct Products {
-  uint8_t logarithm[Q], power[2 * Q];
+  uint8_t logarithm[Q], power[2 * Q], bin_logarithm[Q];
 
   DEVICE int times(int logarithm_of_factor, int x) const {
     return x ? power[logarithm_of_factor + logarithm[x]] : 0;
+  }
+};
+
+// Numbers in shared memory that move four at a time.
+template <int kCount>
+struct Floats {
+  struct alignas(16) Four {
+    float of[4];
+  } fours[kCount / 4];
+
+  DEVICE void copy_to(float* values) const {
+    UNROLL for (int k = 0; k < kCount / 4; ++k) {
+      const Four four = fours[k];
+      UNROLL for (int x = 0; x < 4; ++x) values[4 * k + x] = four.of[x];
+    }
+  }
+  DEVICE void copy_from(const float* values) {
+    UNROLL for (int k = 0; k < kCount / 4; ++k, values += 4) {
+      fours[k] = Four{{values[0], values[1], values[2], values[3]}};
+    }
   }
 };
 
@@ -24,26 +48,32 @@ struct Products {
 // less than rounding does, and a product that underflows leaves a quotient as small.
 constexpr float kLeastBin = 1e-10f;
 
-// Bin 0 is the total, and is left out of all counts.
 #if CHARACTERISTIC == 2
 
-constexpr int kBins = Q - 1;
+// Bin 0 is the total. A single thread leaves it out, and a team keeps it at the end of its slot.
+constexpr int kFirstBin = LANES == 1, kBins = V - kFirstBin, kBinsInSlot = kBins * LANES;
+
+// The frequency of a thread's bin, as `transform` leaves them.
+DEVICE int frequency(int lane, int bin) {
+  return LANES == 1 ? bin + 1 : bin % LANES * V + lane * (V / LANES) + bin / LANES;
+}
 
 struct Bin {
   float real;
 
-  DEVICE static Bin read(const float* spectrum, int bin) { return {spectrum[bin + 1]}; }
-  DEVICE void write(float* spectrum, int bin) const { spectrum[bin + 1] = real; }
+  DEVICE static Bin one() { return {1}; }
+  DEVICE static Bin read(const float* spectrum, int bin) { return {spectrum[bin + kFirstBin]}; }
+  DEVICE void write(float* spectrum, int bin) const { spectrum[bin + kFirstBin] = real; }
   DEVICE Bin times(Bin other) const { return {real * other.real}; }
   DEVICE Bin over(Bin other) const { return {__fdividef(real, other.real)}; }
-  DEVICE Bin conjugate() const { return *this; }
-  DEVICE Bin scaled_off_zero(float scale) const {
-    return {fabsf(real * scale) < kLeastBin ? kLeastBin : real * scale};
-  }
+  DEVICE Bin conjugate_if(bool) const { return *this; }
+  // Should the sum cancel exactly, the quotient is NaN and the edge gets an empty message.
+  DEVICE Bin scaled_off_zero(float scale) const { return {real * scale + kLeastBin}; }
 };
 
-DEVICE void transform(float* values) {
-  UNROLLED for (int span = 1; span < Q; span *= 2) {
+// The Walsh-Hadamard transform of each run of `length` values.
+DEVICE void butterflies(float* values, int length) {
+  UNROLLED for (int span = 1; span < length; span *= 2) {
     FOR_SYMBOLS(x) {
       if (x & span) continue;
       const float low = values[x], high = values[x + span];
@@ -53,29 +83,60 @@ DEVICE void transform(float* values) {
   }
 }
 
+// Returns the total. A lane transforms its own symbols, and the team then transposes them in its
+// slot, so that each lane can transform across the lanes.
+DEVICE float transform(float* values) {
+  butterflies(values, V);
+#if LANES > 1
+  float* const own = slot(team());
+  FOR_SYMBOLS(x) own[x * LANES + lane()] = values[x];
+  __syncwarp();
+  float firsts[LANES], total = 0;
+  reinterpret_cast<const Floats<LANES>*>(own)->copy_to(firsts);
+  reinterpret_cast<const Floats<V>*>(own)[lane()].copy_to(values);
+  __syncwarp();
+  butterflies(values, LANES);
+  UNROLL for (const float first : firsts) total += first;
+  return total;
+#else
+  return values[0];
+#endif
+}
+
 // From a spectrum whose bin 0 is 1, to kInverseTotal times the probabilities.
 constexpr float kInverseTotal = Q;
 DEVICE void inverse(float* values) {
-  values[0] = 1;
-  transform(values);
+  if (lane() == 0) values[0] = 1;
+#if LANES > 1
+  float* const own = slot(team());
+  butterflies(values, LANES);
+  __syncwarp();
+  reinterpret_cast<Floats<V>*>(own)[lane()].copy_from(values);
+  __syncwarp();
+  FOR_SYMBOLS(x) values[x] = own[x * LANES + lane()];
+#endif
+  butterflies(values, V);
 }
 
 #else
 
-// One of each conjugate pair: that whose leading digit is in the lower half.
-constexpr int kBins = (Q - 1) / 2, kHalf = (P - 1) / 2;
+// One of each conjugate pair: that whose leading digit is in the lower half. Bin 0 is the total, and
+// is left out.
+constexpr int kBins = (Q - 1) / 2, kBinsInSlot = kBins, kHalf = (P - 1) / 2;
 #define FOR_HALF(k) UNROLLED for (int k = 1; k <= kHalf; ++k)
 
-struct Bin {
+DEVICE int frequency(int, int bin) { return bin < kHalf ? bin + 1 : bin + 1 + kHalf; }
+
+struct alignas(8) Bin {
   float real, imaginary;
 
-  DEVICE static int place(int bin) { return bin < kHalf ? bin + 1 : bin + 1 + kHalf; }
+  DEVICE static Bin one() { return {1, 0}; }
   DEVICE static Bin read(const float* spectrum, int bin) {
-    return {spectrum[place(bin)], spectrum[negative(place(bin))]};
+    return {spectrum[frequency(0, bin)], spectrum[negative(frequency(0, bin))]};
   }
   DEVICE void write(float* spectrum, int bin) const {
-    spectrum[place(bin)] = real;
-    spectrum[negative(place(bin))] = imaginary;
+    spectrum[frequency(0, bin)] = real;
+    spectrum[negative(frequency(0, bin))] = imaginary;
   }
   DEVICE Bin times(Bin other) const {
     return {real * other.real - imaginary * other.imaginary,
@@ -85,7 +146,7 @@ struct Bin {
     const float scale = __fdividef(1.0f, other.real * other.real + other.imaginary * other.imaginary);
     return times({other.real * scale, -other.imaginary * scale});
   }
-  DEVICE Bin conjugate() const { return {real, -imaginary}; }
+  DEVICE Bin conjugate_if(bool wanted) const { return {real, wanted ? -imaginary : imaginary}; }
   DEVICE Bin scaled_off_zero(float scale) const {
     const bool is_small = (fabsf(real) + fabsf(imaginary)) * scale < kLeastBin;
     return {is_small ? kLeastBin : real * scale, imaginary * scale};
@@ -156,12 +217,14 @@ DEVICE void join_digits(float* values) {
   }
 }
 
-DEVICE void transform(float* values) {
+// Returns the total.
+DEVICE float transform(float* values) {
   for_lines(values, [](float* line, int stride) {
     butterflies(line, stride);
     cosines_and_sines(line, stride);
   });
   join_digits<false>(values);
+  return values[0];
 }
 
 // From a spectrum whose bin 0 is 1, to kInverseTotal times the probabilities. It is the transpose
@@ -177,5 +240,35 @@ DEVICE void inverse(float* values) {
 }
 
 #endif
+
+// Bins that move in one access.
+constexpr int kInGroup = LANES == 1 ? 1 : 4, kGroups = kBinsInSlot / kInGroup;
+
+struct alignas(kInGroup * sizeof(Bin)) Group {
+  Bin bins[kInGroup];
+
+  DEVICE static Group one() {
+    Group group;
+    UNROLL for (int k = 0; k < kInGroup; ++k) group.bins[k] = Bin::one();
+    return group;
+  }
+  DEVICE Group times(Group other) const {
+    UNROLL for (int k = 0; k < kInGroup; ++k) other.bins[k] = bins[k].times(other.bins[k]);
+    return other;
+  }
+  DEVICE Group over(Group other) const {
+    UNROLL for (int k = 0; k < kInGroup; ++k) other.bins[k] = bins[k].over(other.bins[k]);
+    return other;
+  }
+};
+
+// The byte of a slot at which a bin lies in the spectrum of coefficient * symbol, from the
+// logarithms of both. It is 1 more if the slot holds the bin's conjugate.
+DEVICE unsigned offset_in_slot(int lane, int bin, unsigned logarithm, unsigned of_coefficient) {
+  const unsigned moved = logarithm - of_coefficient, wrapped = moved + (Q - 1);
+  unsigned place = moved < wrapped ? moved : wrapped;
+  if (LANES > 1 && bin == 0 && lane == 0) place = Q - 1;
+  return P > 2 && place >= kBins ? (place - kBins) * sizeof(Bin) + 1 : place * sizeof(Bin);
+}
 
 #define FOR_BINS(bin) UNROLLED for (int bin = 0; bin < kBins; ++bin)

@@ -2,22 +2,31 @@
 #pragma once
 #include "field.h"
 
+// Records are kept as words. The compiler would give each byte of a bit-field a register.
 struct alignas(8) Edge {
-  int32_t column;
-  uint8_t logarithm;                // of its coefficient
-  uint8_t first_product, products;  // those of its row's segments
+  uint32_t column, word;
+
+  DEVICE int logarithm() const { return word & 0xFFFF; }  // of its coefficient
+  DEVICE int product() const { return word >> 16; }       // that of its row
 };
 
-enum Role : uint8_t { kUpdate, kStartProduct, kContinueProduct };
+struct Step {
+  uint32_t word;
 
-struct alignas(4) Step {
-  uint16_t edges;
-  uint8_t segments;
-  Role role;
+  DEVICE int edges() const { return word & 0xFFF; }
+  DEVICE bool updates() const { return !(word & 0xF000); }  // or else it only multiplies a tail
+  DEVICE bool starts_product() const { return word & 0x1000; }
+  DEVICE int segments() const { return word >> 16 & 0xFF; }
+  DEVICE int joins() const { return word >> 24; }
 };
 
-struct alignas(2) Segment {
-  uint8_t first, edges;  // within its step
+// A run of a step's edges, or in a join of its products, and the product that it gives.
+struct Segment {
+  uint32_t word;
+
+  DEVICE int first() const { return word & 0xFFFF; }
+  DEVICE int count() const { return word >> 16 & 0xFF; }
+  DEVICE int product() const { return word >> 24; }
 };
 
 struct alignas(8) Complex {
@@ -36,35 +45,37 @@ struct Parameters {
   const int32_t* row_starts;
   const Edge* edges;
   const Step* steps;
-  const Segment (*segments)[MOST_SEGMENTS];
+  const Segment (*segments)[2][MOST_SEGMENTS];  // a step's segments, and its joins
 
   int32_t* symbols;
   bool* converged;
   int32_t* iterations;
   float* posteriors;  // or null
-  Belief *beliefs, *snapshots;  // the latter only for flooding
-  Message* messages;            // of the edges, and then of the points to their symbols
-  float* peaks;                 // each point's largest logarithm of a weight
+  char* beliefs;      // null if they are in shared memory
+  char* snapshots;    // of the beliefs, only for flooding
+  char* messages;     // of the edges, and then of the points to their symbols
+  float* peaks;       // each point's largest logarithm of a weight
 
-  int32_t columns, rows, edge_count, step_count, points, stop_early;
+  int32_t columns, rows, edge_count, step_count, points, stop_early, slots, message_tiles;
 };
 
-// The start of shared memory. Slots of Q numbers follow: one for each thread, and then products.
+// A byte for each of a thread's bins.
+struct alignas(LANES > 1 ? V : 4) BinBytes : Packed<uint8_t, (kBins + 3) / 4 * 4> {};
+
+constexpr bool kCachesOffsets = CACHED_ROTATIONS == Q - 1;
+
+// The start of shared memory.
 struct Tables {
+  // Each bin's `offset_in_slot` for each coefficient, or in a large field only its logarithm.
+  BinBytes bins[CACHED_ROTATIONS][LANES];
+  Group one;
   Complex constellation[CACHED_POINTS + 1];  // never empty
-  float log_prior[Q];
+  float log_prior[DEMAPPER ? Q : 1];
   Products products;
 };
-static_assert(sizeof(Tables) <= TABLE_BYTES);
-
-// Odd, so that a warp's threads find the same entry of their slots in different banks.
-constexpr int kSlot = Q | 1;
+static_assert(sizeof(Tables) <= TABLE_BYTES && kBinsInSlot * sizeof(Bin) <= SLOT_BYTES);
 
 DEVICE Tables& tables() { return *static_cast<Tables*>(shared_memory()); }
-
-DEVICE float* slot(int index) {
-  return static_cast<float*>(shared_memory()) + TABLE_BYTES / sizeof(float) + index * kSlot;
-}
 
 // This block's part of an array with `count` items for each frame.
 template <typename Item>
@@ -72,6 +83,54 @@ DEVICE Item* of_frame(Item* array, int64_t count) {
   return array + blockIdx.x * count;
 }
 
-DEVICE Message* messages_of_frame(const Parameters& given) {
-  return of_frame(given.messages, int64_t{given.edge_count} + 2 * given.points);
+// Beliefs are read at random, so in global memory a column's bytes lie together.
+DEVICE Place in_global_memory(char* beliefs, const Parameters& given, unsigned column, int lane) {
+  const uint64_t symbol = uint64_t{blockIdx.x} * unsigned(given.columns) + column;
+  return {beliefs + symbol * COLUMN_BYTES, LANES, lane};
+}
+
+DEVICE Place belief_place(const Parameters& given, int column, int lane) {
+  if (!SHARED_BELIEFS) return in_global_memory(given.beliefs, given, column, lane);
+  char* const start = static_cast<char*>(shared_memory()) + TABLE_BYTES;
+  const int slot_bytes = (given.slots * SLOT_BYTES + 15) & ~15;
+  return {start + slot_bytes, given.columns * LANES, column * LANES + lane};
+}
+
+// Messages lie in tiles of as many as a warp has teams.
+DEVICE Place message_place(const Parameters& given, unsigned index) {
+  constexpr unsigned kInTile = kWarp / LANES;
+  const uint64_t tile = uint64_t{blockIdx.x} * unsigned(given.message_tiles) + index / kInTile;
+  return {given.messages + tile * (kWarp * MESSAGE_BYTES), kWarp, index % kInTile * LANES + lane()};
+}
+
+// A snapshot has room for whole words.
+constexpr int kSnapshotBytes = (BELIEF_BYTES + 3) / 4 * 4;
+
+// Flooding reads the beliefs of the last iteration.
+DEVICE Belief belief_to_send(const Parameters& given, int column) {
+  Belief belief;
+  if (SHARED_BELIEFS && !given.snapshots) {
+    belief.load(belief_place(given, column, lane()));
+  } else {
+    char* const source = given.snapshots ? given.snapshots : given.beliefs;
+    belief.load<kSnapshotBytes>(in_global_memory(source, given, column, lane()));
+  }
+  return belief;
+}
+
+// Before the first iteration there are no messages.
+DEVICE Message last_message(const Parameters& given, int index, bool is_first) {
+  Message message{};
+  if (!is_first) message.load(message_place(given, index));
+  return message;
+}
+
+// The first of a column's likeliest symbols. One thread reads the parts of all the lanes.
+DEVICE int decision(const Parameters& given, int column) {
+  int found = 0;
+  NO_UNROLL for (int part = LANES - 1; part >= 0; --part) {
+    const Belief belief = Belief::at(belief_place(given, column, part));
+    FOR_SYMBOLS(x) found = belief[V - 1 - x] ? found : part * V + V - 1 - x;
+  }
+  return found;
 }

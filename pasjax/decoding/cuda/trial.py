@@ -1,4 +1,4 @@
-"""What the CUDA decoder must get right on a device before it is used there."""
+"""The CUDA decoder must pass this trial on a device before it is used there."""
 
 from typing import NamedTuple
 
@@ -16,6 +16,7 @@ from pasjax.decoding.contract import (
     PointEvidence,
     TableEvidence,
 )
+from pasjax.decoding.cuda.build import Build
 from pasjax.decoding.cuda.launch import Launcher
 from pasjax.decoding.graph import Graph
 from pasjax.decoding.xla.kernel import XlaKernel
@@ -33,20 +34,18 @@ _LARGEST_ERROR, _MEAN_ERROR = 0.05, 1e-3
 class Batch(NamedTuple):
     graph: Graph
     word: np.ndarray
-    symbols: np.ndarray
-    points: PointEvidence
-    tables: TableEvidence
+    forms: dict[str, Evidence]  # of the evidence, by name
 
 
-def fixed_batch(field: Field, threads: int) -> Batch:
-    """A code with rows of 6 edges and one that is too long for a step, and a word with noise.
+def fixed_batch(field: Field, teams: int, demapper: bool) -> Batch:
+    """Make a code with rows of 6 edges and one that is too long for a step, and a word with noise.
 
     Only the long row reaches the last symbol, of which the evidence says nothing.
     """
     q, random = field.q, np.random.RandomState(0)  # its stream is frozen
-    n = 6 * (threads // 6 + 16) + 1
+    n = 6 * (teams // 6 + 16) + 1
     short = np.concatenate([random.permutation(n - 1) for _ in range(3)]).reshape(-1, 6)
-    long = np.arange(n - threads - 4, n)
+    long = np.arange(n - teams - 4, n)
     rows = np.append(np.repeat(np.arange(len(short)), 6), np.full(len(long), len(short)))
     columns = np.append(np.sort(short), long)
     # A row's terms cancel in pairs, which makes the word a codeword with no encoder.
@@ -59,6 +58,10 @@ def fixed_batch(field: Field, threads: int) -> Batch:
     noise = deviation * random.standard_normal((_FRAMES, n))
     symbols = -(((word[None] + noise)[..., None] - levels[None, None]) ** 2) / _VARIANCE
     symbols[:, -1] = 0
+    forms: dict[str, Evidence] = {"log-likelihoods": jax.device_put(symbols.astype(np.float32))}
+    if not demapper:
+        return Batch(graph, word, forms)
+
     grid = levels[:, None] + (levels % 2 / 2 + 1j * levels)[None]
     shells, phases = np.split(word[:-1], 2)
     received = grid[shells, phases][None] + noise[:, : n // 2] + 1j * noise[:, n // 2 : -1]
@@ -67,31 +70,25 @@ def fixed_batch(field: Field, threads: int) -> Batch:
     points = received.astype(np.complex64), variance, grid.astype(np.complex64), log_prior
     table = -(abs(received[..., None, None] - grid[None, None]) ** 2) / _VARIANCE
     pairs = table.astype(np.float32), log_prior
-    return Batch(
-        graph,
-        word,
-        symbols.astype(np.float32),
-        PointEvidence(*jax.device_put(points)),
-        TableEvidence(*jax.device_put(pairs)),
-    )
+    forms["samples"] = PointEvidence(*jax.device_put(points))
+    forms["tables"] = TableEvidence(*jax.device_put(pairs))
+    return Batch(graph, word, forms)
 
 
-def _decode(kernel: Kernel | Launcher, evidence: Evidence | np.ndarray, limit: int) -> Decoded:
+def _decode(kernel: Kernel | Launcher, evidence: Evidence, limit: int) -> Decoded:
     return jax.device_get(jax.jit(kernel.__call__)(evidence, np.int32(limit)))
 
 
 def compare_with_xla(program: Program) -> str | None:
-    """None if all is well. Flooding must give XLA's posteriors, and layers the word sent."""
-    field = Field(int(program.defines["FIELD_SIZE"]))
-    batch = fixed_batch(field, int(program.defines["MOST_THREADS"]))
+    """Describe a fault, if any. Flooding must give XLA's posteriors, and layers the word sent."""
+    build = Build.of(program.defines)
+    field = Field(build.field_size)
+    batch = fixed_batch(field, build.teams, build.has_demapper)
     flooding = Options("flooding", stop_early=False, posteriors=True)
     ours, xla = Launcher(batch.graph, flooding, program), XlaKernel(batch.graph, flooding)
-    from_symbols, from_pairs = (_decode(xla, e, 2) for e in (batch.symbols, batch.tables))
-    for form, evidence, expected in (
-        ("log-likelihoods", batch.symbols, from_symbols),
-        ("samples", batch.points, from_pairs),
-        ("tables", batch.tables, from_pairs),
-    ):
+    answers = {form: _decode(xla, e, 2) for form, e in batch.forms.items() if form != "samples"}
+    for form, evidence in batch.forms.items():
+        expected = answers["tables" if form == "samples" else form]
         posteriors = np.asarray(_decode(ours, evidence, 2).posteriors)
         errors = abs(posteriors - np.asarray(expected.posteriors)).sum(axis=2) / 2
         if not (errors.max() < _LARGEST_ERROR and errors.mean() < _MEAN_ERROR):
@@ -99,10 +96,10 @@ def compare_with_xla(program: Program) -> str | None:
 
     layered = Launcher(batch.graph, Options(posteriors=True), program)
     copies = 2 if program.target == HOST else _COPIES // -(-field.q // 32)
-    for evidence in (batch.symbols, batch.points):
+    for evidence in (e for form, e in batch.forms.items() if form != "tables"):
         crowd = jax.tree.map(lambda array: np.concatenate([array] * copies), evidence)
-        if isinstance(crowd, PointEvidence):
-            crowd = crowd._replace(points=batch.points.points, log_prior=batch.points.log_prior)
+        if isinstance(evidence, PointEvidence):
+            crowd = crowd._replace(points=evidence.points, log_prior=evidence.log_prior)
         found = _decode(layered, crowd, 30)
         if not (found.converged.all() and np.all(found.symbols == batch.word[None])):
             return "it did not find the word that was sent"
