@@ -176,8 +176,8 @@ class BitPropagation {
   // Over a belief's whole range, which is wider than a float's.
   INLINE static Ints from_log_odds(Floats logs) {
     logs = at_most(at_least(logs, splat(-kMost * kOctave)), splat(kMost * kOctave));
-    const Ints octaves = __builtin_convertvector(logs / kOctave, Ints);
-    const Floats rest = logs - __builtin_convertvector(octaves, Floats) * kOctave;
+    const Ints octaves = convert<Ints>(logs / kOctave);
+    const Floats rest = logs - convert<Floats>(octaves) * kOctave;
     return (Ints)((Words)exponential(rest) - kOne + ((Words)octaves << 23));
   }
 

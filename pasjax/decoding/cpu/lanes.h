@@ -2,9 +2,15 @@
 #pragma once
 #include <cstdint>
 #include <initializer_list>
-#if defined(__SSE2__)
-#include <xmmintrin.h>  // immintrin.h would take a quarter of the compiler's time
+#if defined(__clang__) && defined(__SSSE3__)
+#include <immintrin.h>
+#elif defined(__clang__) && defined(__aarch64__)
+#include <arm_neon.h>
+#elif defined(__SSE2__)
+#include <xmmintrin.h>  // immintrin.h would take a quarter of GCC's time
 #endif
+
+#include "../../native/convert.h"
 
 #if defined(__AVX512F__)
 constexpr int kLanes = 16;
@@ -18,6 +24,8 @@ constexpr int32_t kAllLanes = (1 << kLanes) - 1;
 typedef float Floats __attribute__((vector_size(4 * kLanes)));
 typedef int32_t Ints __attribute__((vector_size(4 * kLanes)));
 typedef uint32_t Words __attribute__((vector_size(4 * kLanes)));
+// Declared inside a template, it would lose its alignment under GCC 8, and loads would crash.
+typedef float UnalignedFloats __attribute__((vector_size(4 * kLanes), aligned(4)));
 
 #define INLINE inline __attribute__((always_inline))
 // A hot loop in a function of its own gets all the registers.
@@ -95,14 +103,26 @@ INLINE int32_t nonzero_bits(Ints values) {
 // The order that brings lane (l + steps) to lane l.
 INLINE Ints rotation(int steps) { return (lane_numbers() + steps) & (kLanes - 1); }
 
+// The same order, for the four bytes of each lane.
+INLINE Ints in_bytes(Ints order) { return order * 0x04040404 + 0x03020100; }
+
+// Clang has no shuffle by a variable order, and would move each lane through memory.
 template <typename Vector>
 INLINE Vector reorder(Vector values, Ints order) {
-#if defined(__clang__)
+#if !defined(__clang__)
+  return __builtin_shuffle(values, order);
+#elif defined(__AVX512F__)
+  return (Vector)_mm512_permutexvar_ps((__m512i)order, (__m512)values);
+#elif defined(__AVX2__)
+  return (Vector)_mm256_permutevar8x32_ps((__m256)values, (__m256i)order);
+#elif defined(__SSSE3__)
+  return (Vector)_mm_shuffle_epi8((__m128i)values, (__m128i)in_bytes(order));
+#elif defined(__aarch64__)
+  return (Vector)vqtbl1q_u8((uint8x16_t)values, (uint8x16_t)in_bytes(order));
+#else
   Vector result{};
   for (int lane = 0; lane < kLanes; ++lane) result[lane] = values[order[lane]];
   return result;
-#else
-  return __builtin_shuffle(values, order);
 #endif
 }
 
@@ -114,8 +134,7 @@ INLINE Floats alternate(const float* numbers) {
   for (int lane = 0; lane < kLanes; ++lane) result[lane] = numbers[2 * lane + kFirst];
   return result;
 #else
-  typedef float Unaligned __attribute__((vector_size(4 * kLanes), aligned(4)));
-  const Unaligned* const pair = reinterpret_cast<const Unaligned*>(numbers);
+  const UnalignedFloats* const pair = reinterpret_cast<const UnalignedFloats*>(numbers);
   return __builtin_shuffle(pair[0], pair[1], lane_numbers() * 2 + kFirst);
 #endif
 }
@@ -186,7 +205,7 @@ INLINE Floats logarithm(Floats x) {
   const Floats near_one = (Floats)((Words)x - ((Words)octaves << 23));
   const Floats ratio = (near_one - 1.0f) / (near_one + 1.0f), square = ratio * ratio;
   const Floats series = ((square * (2.0f / 7) + 2.0f / 5) * square + 2.0f / 3) * square + 2.0f;
-  return __builtin_convertvector(octaves, Floats) * kOctave + ratio * series;
+  return convert<Floats>(octaves) * kOctave + ratio * series;
 }
 
 // Denormal numbers cost a hundred cycles each on x86.

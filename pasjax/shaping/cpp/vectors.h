@@ -4,6 +4,8 @@
 #include <cstring>
 #include <utility>
 
+#include "../../native/convert.h"
+
 #define DEVICE inline
 #define OUT_OF_LINE __attribute__((noinline)) inline
 #define NO_UNROLL _Pragma("GCC unroll 1")
@@ -21,7 +23,7 @@ typedef int32_t Flags __attribute__((vector_size(4 * kWidth)));  // what a compa
 typedef float Singles __attribute__((vector_size(4 * kWidth)));
 typedef double Doubles __attribute__((vector_size(8 * kWidth)));
 
-#define CONVERT __builtin_convertvector
+#define CONVERT(value, Type) convert<Type>(value)
 #define LANE(words, lane) (words)[lane]
 #define PREFETCH __builtin_prefetch
 
