@@ -11,6 +11,7 @@ import shlex
 import shutil
 import signal
 import subprocess
+import sys
 import tempfile
 import threading
 from collections.abc import Callable, Mapping, Sequence
@@ -24,6 +25,7 @@ from pasjax.storage.cache import cache_folder, digest, lasting_cache_folder, rea
 from pasjax.support.activity import doing
 
 _FLAGS = ("-O3", "-std=c++17", "-shared", "-fPIC", "-ffp-contract=fast", "-w")
+_SYSTEMS = "Linux, macOS or WSL"
 _INCLUDE = re.compile(r'^#include "(.+)"', re.MULTILINE)
 Loaded = TypeVar("Loaded")
 # A source, its compiler's command, the folders of its headers, and the cache.
@@ -38,12 +40,15 @@ class NativeUnavailable(RuntimeError):
 
 
 def find_compiler() -> list[str]:
+    if sys.platform == "win32":  # even with a compiler, for the C++ calls POSIX
+        raise NativeUnavailable(f"the C++ kernels need {_SYSTEMS}, and do not build on Windows")
     chosen = shlex.split(os.environ.get("CXX", ""))
     for name in chosen[:1] or ("c++", "g++", "clang++"):
         if path := shutil.which(name):
             return [path, *chosen[1:]]
     tried = f"CXX={chosen[0]}" if chosen else "c++, g++ and clang++"
-    raise NativeUnavailable(f"no C++ compiler was found (tried {tried})")
+    advice = f"GCC or Clang on {_SYSTEMS} will do"
+    raise NativeUnavailable(f"no C++ compiler was found (tried {tried}; {advice})")
 
 
 def _target_flags() -> list[str]:

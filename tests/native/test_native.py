@@ -2,6 +2,7 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import jax
 import numpy as np
@@ -51,6 +52,16 @@ def test_a_failure_in_the_background_is_met_by_the_loader(compiler, tmp_path):
     compile_ahead(source, {})
     with pytest.raises(NativeUnavailable, match="failed: fatal: no room"):
         load_library(source, {})
+
+
+def test_without_a_compiler_or_on_windows_the_message_names_the_systems(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(native, "sys", SimpleNamespace(platform="win32"))
+        with pytest.raises(NativeUnavailable, match=r"Linux, macOS or WSL, and .* on Windows"):
+            find_compiler()
+    monkeypatch.setenv("CXX", "no-such-compiler")
+    with pytest.raises(NativeUnavailable, match=r"no-such-compiler.*Linux, macOS or WSL"):
+        find_compiler()
 
 
 def test_a_process_that_ends_stops_its_compilers(compiler, tmp_path):
