@@ -3,6 +3,7 @@
 import argparse
 import importlib.util
 import os
+import shutil
 import subprocess
 import sys
 
@@ -27,6 +28,8 @@ def missing(name):
     """What a script needs and does not find, if anything."""
     if name == "speed.launches":
         return importlib.import_module("experiments.launch_counter").missing()
+    if name == "speed.against_gcc" and not (shutil.which("g++") and shutil.which("clang++")):
+        return "g++ and clang++ are not both installed"
     if name == "speed.against_sionna" and importlib.util.find_spec("sionna") is None:
         return "Sionna is not installed"
     if name == "speed.against_min_sum" and not os.environ.get("SATDUMP_SOURCE"):

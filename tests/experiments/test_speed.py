@@ -15,6 +15,15 @@ pytestmark = pytest.mark.slow
 RATE = 2 / 3 * np.log2(7)
 
 
+def test_against_gcc(made):
+    rows = made.table("against_gcc")
+    assert [row["lanes_hold"] for row in rows] == ["circulants", "frames"]
+    for row in rows:
+        # A symbol carries 2.1 bits where the capacity is 1.03, so every frame runs to the limit.
+        assert row["gcc_iterations"] == row["clang_iterations"] == 20
+        assert row["ratio"] == pytest.approx(row["clang_ns"] / row["gcc_ns"], rel=3 * DIGITS)
+
+
 def test_against_min_sum(made):
     theirs, ours, their_best, our_best = made.table("against_min_sum")
     assert theirs["ebn0_db"] == ours["ebn0_db"]
