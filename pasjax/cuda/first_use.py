@@ -8,6 +8,7 @@ import contextlib
 import inspect
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -31,9 +32,23 @@ Trial = Callable[[Program], str | None]
 TIME_LIMIT_SECONDS = 300
 _VERDICT_VERSION = 1
 # What the trial's process prints, each at the start of a line.
-READY, FINISHED = "pasjax trial: ready", "pasjax trial: finished "
-_OUT_OF_MEMORY = ("resource_exhausted", "out of memory", "out_of_memory", "memoryerror")
-_FROM_OUTSIDE = ("SIGINT", "SIGTERM", "SIGKILL", "SIGHUP")
+READY, PAUSED = "pasjax trial: ready", "pasjax trial: paused"
+FINISHED, RAISED = "pasjax trial: finished ", "pasjax trial: raised "
+_IN_TRIAL = "PASJAX_IN_TRIAL"
+# Only these errors and signals are held against a kernel. Any other trouble may pass.
+_KERNEL_ERROR = re.compile(
+    "CUDA_ERROR_(ILLEGAL_|MISALIGNED_ADDRESS|HARDWARE_STACK_ERROR|ASSERT|NO_BINARY_FOR_GPU"
+    "|INVALID_(ADDRESS_SPACE|PC|IMAGE|VALUE)|LAUNCH_(FAILED|OUT_OF_RESOURCES))"
+)
+_CRASHES = ("SIGSEGV", "SIGABRT", "SIGILL", "SIGFPE")
+# XLA and C++ also abort when a resource runs out.
+_SHORTAGE = re.compile(
+    "resource_exhausted|out.of.memory|bad_alloc|no space left|quota exceeded"
+    "|temporarily unavailable|pthread_create|cublas|cudnn",
+    re.IGNORECASE,
+)
+# The line of a Python exception, of a fatal entry in XLA's log, or of a C++ exception.
+_CAUSE = re.compile(r"^(?:[\w.]*(?:Error|Exception)\b|F\d{4} |\S+ \S+ F |  what\(\):).*", re.M)
 
 
 class Verdict(NamedTuple):
@@ -64,22 +79,54 @@ def verdicts_so_far() -> list[tuple[str, Verdict]]:
     return [(path.stem.rpartition("-")[0], found) for path, found in _in_this_process.items()]
 
 
+def announce(line: str) -> None:
+    """Tell the process that waits for this trial, if there is one."""
+    if _IN_TRIAL in os.environ:
+        print(f"\n{line}", flush=True)
+
+
+@contextlib.contextmanager
+def reference() -> Iterator[None]:
+    """Mark the part of a trial that computes the expected answer, and wait for that answer in it.
+
+    An error, crash or hang in this part is not the kernel's.
+    """
+    announce(PAUSED)
+    yield
+    announce(READY)
+
+
+def _shortened(text: str) -> str:
+    return " ".join(text.split())[:300].rstrip(".")
+
+
 def _judge(output: str, errors: str, status: int | None) -> Verdict:
     """Judge a trial by what its process printed. ``status`` is None if the time ran out."""
-    lines = output.splitlines()
-    for line in lines:
+    stage = raised = None
+    for line in output.splitlines():
         if line.startswith(FINISHED):
             return Verdict(json.loads(line.removeprefix(FINISHED)))
-    started = READY in lines
-    if status is None:
-        return Verdict(f"it did not finish in {TIME_LIMIT_SECONDS} s", started)
-    if status < 0:
+        if line.startswith(RAISED):
+            raised = line.removeprefix(RAISED)
+        elif line in (READY, PAUSED):
+            stage = line
+    cause = next(reversed(_CAUSE.findall(errors)), "")
+    # After an exception, the process may still crash or hang on its way out.
+    if raised is not None:
+        problem, lasting = raised, bool(_KERNEL_ERROR.search(raised))
+    elif status is None:
+        problem, lasting = f"it did not finish in {TIME_LIMIT_SECONDS} s", True
+    elif status < 0:
         name = next((s.name for s in signal.Signals if s == -status), f"signal {-status}")
-        return Verdict(f"its process was ended by {name}", started and name not in _FROM_OUTSIDE)
-    last = next(reversed(errors.strip().splitlines()), f"exit status {status}")[:300].rstrip(".")
-    if not started:
-        return Verdict(f"a second process could not use the GPU ({last})", False)
-    return Verdict(last, not any(words in last.lower() for words in _OUT_OF_MEMORY))
+        problem = f"its process was ended by {name}" + (f", after: {cause}" if cause else "")
+        lasting = name in _CRASHES and not _SHORTAGE.search(cause)
+    else:
+        last = next(reversed(errors.strip().splitlines()), f"exit status {status}")
+        problem, lasting = cause or last, False
+    if stage == READY:
+        return Verdict(_shortened(problem), lasting)
+    failed = "XLA's reference failed" if stage else "a second process could not use the GPU"
+    return Verdict(f"{failed} ({_shortened(problem)})", False)
 
 
 @doing("checking a CUDA kernel before its first use")
@@ -93,6 +140,7 @@ def _run(program: Program, trial: Trial) -> Verdict:
     environment = os.environ | {
         "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)),
         "PASJAX_CACHE": str(cache_folder()),
+        _IN_TRIAL: "1",
         "XLA_PYTHON_CLIENT_PREALLOCATE": "false",  # this process may hold most of the memory
     }
     command = [sys.executable, "-P", "-m", "pasjax.cuda.trial_process", json.dumps(request)]

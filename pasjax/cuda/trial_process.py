@@ -1,4 +1,4 @@
-"""The process in which ``first_use`` tries a program."""
+"""This is the process in which ``first_use`` tries a program."""
 
 import importlib
 import json
@@ -8,7 +8,7 @@ from pathlib import Path
 
 import jax.numpy as jnp
 
-from pasjax.cuda.first_use import FINISHED, READY, TIME_LIMIT_SECONDS
+from pasjax.cuda.first_use import FINISHED, RAISED, READY, TIME_LIMIT_SECONDS, announce
 from pasjax.cuda.program import Program
 
 
@@ -19,9 +19,8 @@ def _try(request: dict) -> None:
     if program.name != request["name"]:
         raise RuntimeError(f"it built another program, for {program.target.kind}")
     jnp.arange(2).sum().block_until_ready()  # a fault up to here is not the program's
-    print(f"\n{READY}", flush=True)
-    problem = trial(program)
-    print(f"\n{FINISHED}{json.dumps(problem)}", flush=True)
+    announce(READY)
+    announce(FINISHED + json.dumps(trial(program)))
 
 
 if __name__ == "__main__":
@@ -29,4 +28,6 @@ if __name__ == "__main__":
     try:
         _try(json.loads(sys.argv[1]))
     except Exception as error:
-        sys.exit(" ".join(f"{type(error).__name__}: {error}".split()))
+        # Standard error would not do: XLA's log goes on there as the process ends.
+        announce(RAISED + " ".join(f"{type(error).__name__}: {error}".split()))
+        sys.exit(1)

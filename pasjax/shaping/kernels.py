@@ -1,13 +1,12 @@
-"""Which form of the matchers a link runs, and the CUDA form's check before its first use."""
+"""A link's matchers take their form here, and the CUDA form is checked before its first use."""
 
 import warnings
 from pathlib import Path
-from typing import Any
 
 import jax
 import numpy as np
 
-from pasjax.cuda.first_use import checked_program
+from pasjax.cuda.first_use import checked_program, reference
 from pasjax.cuda.program import Program
 from pasjax.native.compiler import NativeUnavailable
 from pasjax.shaping.ccdm import ConstantCompositionMatcher
@@ -20,7 +19,7 @@ _TRIAL_FRAMES = 67  # leaves threads over
 
 
 def damaged(sent: np.ndarray, alphabet: int) -> np.ndarray:
-    """From no wrong symbol in frame 0 to nothing but noise, some of it outside the alphabet."""
+    """Damage frames, from not at all in frame 0 to pure noise, partly outside the alphabet."""
     random = np.random.default_rng(2)
     chance = np.append(0, np.geomspace(1e-4, 1, len(sent) - 1))[:, None]
     noise = random.integers(-1, alphabet + 1, sent.shape)
@@ -30,7 +29,7 @@ def damaged(sent: np.ndarray, alphabet: int) -> np.ndarray:
 
 
 def trial(program: Program) -> str | None:
-    """None if each matcher's kernels give the same bits as its XLA form; or else what differs."""
+    """Return None if each matcher's kernels give the bits of its XLA form, or else what differs."""
     keys = jax.random.split(jax.random.key(0, impl="threefry2x32"), _TRIAL_FRAMES)
     # The last two have blocks of two lengths.
     for matcher in (
@@ -38,11 +37,12 @@ def trial(program: Program) -> str | None:
         SphereMatcher((9, 1, 25), 2503, 3001),
         UniformMatcher(13, 141),
     ):
-        payload, sent = jax.jit(matcher.send)(keys)
-        received = jax.device_put(damaged(np.asarray(sent), matcher.pmf.size))
+        with reference():
+            payload, sent = jax.jit(matcher.send)(keys)
+            received = jax.device_put(damaged(np.asarray(sent), matcher.pmf.size))
+            errors = np.asarray(jax.jit(matcher.bit_errors)(payload, sent, received))
         if not np.array_equal(matcher.send(keys, program)[1], sent):
             return f"the {matcher.name} matcher sent other symbols than XLA's"
-        errors = jax.jit(matcher.bit_errors)(payload, sent, received)
         if not np.array_equal(matcher.bit_errors(payload, sent, received, program), errors):
             return f"the inverse of the {matcher.name} matcher gave other bits than XLA's"
     return None
@@ -62,10 +62,10 @@ class MatcherKernels:
         except NativeUnavailable as reason:
             raise ValueError(f"backend 'cuda' is unavailable: {reason}.") from None
 
-    def __getstate__(self) -> Any:
+    def __getstate__(self) -> tuple[str, str]:
         return self._backends
 
-    def __setstate__(self, backends: Any) -> None:
+    def __setstate__(self, backends: tuple[str, str]) -> None:
         # Another machine has its own GPU, and its own verdict.
         self._backends, self.native = backends, _native_form(*backends)
 

@@ -1,7 +1,10 @@
 """Every way in which a first use can end, and what the user then gets."""
 
+import atexit
+import errno
 import json
 import pickle
+import re
 import sys
 from unittest import mock
 
@@ -11,7 +14,7 @@ import pytest
 import pasjax
 from pasjax.cli.main import main
 from pasjax.cuda import first_use, target
-from pasjax.cuda.first_use import READY, Verdict, checked_program
+from pasjax.cuda.first_use import PAUSED, RAISED, READY, Verdict, checked_program
 from pasjax.native.compiler import NativeUnavailable
 from pasjax.simulation import bench
 from tests.cuda import toy
@@ -75,11 +78,20 @@ def test_a_trial_that_takes_too_long_is_ended(trials, monkeypatch):
     [
         (READY, "", None, True),
         (READY, "", -6, True),
-        (READY, "noise\nINTERNAL: CUDA_ERROR_ILLEGAL_ADDRESS", 1, True),
-        (READY, "", 0, True),  # silence is no pass
+        (f"{READY}\n{RAISED}INTERNAL: CUDA_ERROR_ILLEGAL_ADDRESS", "", 1, True),
+        (f"{READY}\n{PAUSED}\n{READY}", "", -11, True),
+        (READY, "", 0, False),  # silence is no pass
         (READY, "", -9, False),  # as when the host runs out of memory
-        (READY, "RESOURCE_EXHAUSTED: no room", 1, False),
-        (READY, "CUDA_ERROR_OUT_OF_MEMORY", 1, False),
+        (READY, "", -7, False),  # as when a mapped file meets a full disk
+        (READY, "F0101 12:00 cache.cc:9] No space left on device", -6, False),
+        (READY, "terminate called\n  what():  std::bad_alloc", -6, False),
+        (f"{READY}\n{RAISED}RESOURCE_EXHAUSTED: no room", "", 1, False),
+        (f"{READY}\n{RAISED}CUDA_ERROR_OUT_OF_MEMORY", "", 1, False),
+        (f"{READY}\n{RAISED}INTERNAL: Failed to initialize BLAS support", "", 1, False),
+        (f"{READY}\n{RAISED}OSError: No space left on device", "", -11, False),
+        (f"{READY}\n{PAUSED}\n{RAISED}CUDA_ERROR_ILLEGAL_ADDRESS", "", 1, False),
+        (f"{READY}\n{PAUSED}", "", -11, False),
+        (f"{READY}\n{PAUSED}", "", None, False),
         ("", "CUDA_ERROR_DEVICE_UNAVAILABLE", 1, False),  # a GPU in exclusive mode
         ("", "", None, False),
         ("", "", -11, False),
@@ -89,6 +101,37 @@ def test_only_what_the_kernel_may_have_caused_is_held_against_it(output, errors,
     verdict = first_use._judge(output, errors, status)
     assert verdict.problem
     assert verdict.lasting == lasting
+
+
+def test_a_process_that_could_not_report_is_quoted_by_its_exception():
+    errors = "Traceback:\n  import jax\nImportError: no libm\nE0101 driver.cc:1] cannot unload"
+    assert "(ImportError: no libm)" in first_use._judge("", errors, 1).problem
+
+
+def on_a_full_disk(program):
+    atexit.register(print, "E0101 a last word from XLA", file=sys.stderr)
+    raise OSError(errno.ENOSPC, "No space\nleft")
+
+
+def with_a_failing_reference(program):
+    with first_use.reference():
+        raise RuntimeError("CUDA_ERROR_ILLEGAL_ADDRESS")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("trial", "words"),
+    [
+        (on_a_full_disk, r": OSError: \[Errno 28\] No space left \("),
+        (with_a_failing_reference, r"XLA's reference failed \(RuntimeError: CUDA_ERROR_ILLEGAL"),
+    ],
+)
+def test_a_passing_trouble_is_reported_by_its_exception_and_not_stored(
+    trials, verdicts, trial, words
+):
+    with pytest.raises(NativeUnavailable, match=f"could not be checked.*{words}"):
+        checked_program(toy.SOURCE, {}, trial)
+    assert not list(verdicts.glob("*.json"))
 
 
 def test_a_trial_that_could_not_be_held_is_tried_again_by_the_next_process(trials, monkeypatch):
@@ -196,7 +239,7 @@ def run_bench(monkeypatch, capsys):
 
 
 @pytest.mark.slow
-def test_bench_checks_again_and_reports_either_outcome(trials, run_bench, tmp_path):
+def test_bench_checks_again_and_reports_either_outcome(trials, run_bench, tmp_path, monkeypatch):
     trials.return_value = Verdict("a | b differ")
     printed = run_bench()
     assert printed.err.count("using the XLA decoder") == 1
@@ -206,10 +249,11 @@ def test_bench_checks_again_and_reports_either_outcome(trials, run_bench, tmp_pa
     assert "a | b differ" in run_bench("--backend", "cuda", status=2).err
 
     trials.return_value = Verdict(None)
+    monkeypatch.setattr(bench, "plugin_problem", lambda: "a stale plugin")
     report = json.loads(run_bench("--json", "--report", str(tmp_path / "report.md")).out)
     assert [entry["backend"] for entry in report["backends"]] == ["cuda", "xla"]
     assert {"kernel": "decoder", "problem": None} in report["cuda"]["checks"]
-    assert "passed" in (tmp_path / "report.md").read_text()
+    assert re.search(r"(?s)installation +\| a stale.*passed", (tmp_path / "report.md").read_text())
 
 
 @pytest.mark.slow

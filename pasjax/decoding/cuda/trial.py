@@ -6,6 +6,7 @@ import jax
 import numpy as np
 
 from pasjax.algebra.field import Field
+from pasjax.cuda.first_use import reference
 from pasjax.cuda.program import Program
 from pasjax.cuda.target import HOST
 from pasjax.decoding.contract import (
@@ -86,7 +87,8 @@ def compare_with_xla(program: Program) -> str | None:
     batch = fixed_batch(field, build.teams, build.has_demapper)
     flooding = Options("flooding", stop_early=False, posteriors=True)
     ours, xla = Launcher(batch.graph, flooding, program), XlaKernel(batch.graph, flooding)
-    answers = {form: _decode(xla, e, 2) for form, e in batch.forms.items() if form != "samples"}
+    with reference():
+        answers = {form: _decode(xla, e, 2) for form, e in batch.forms.items() if form != "samples"}
     for form, evidence in batch.forms.items():
         expected = answers["tables" if form == "samples" else form]
         posteriors = np.asarray(_decode(ours, evidence, 2).posteriors)
