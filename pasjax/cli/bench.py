@@ -1,10 +1,13 @@
 """``pasjax bench``: the backends of this machine's device, checked and timed."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from pasjax.cli import flags
 from pasjax.cli.flags import Text, flag
+
+if TYPE_CHECKING:
+    from pasjax.links.link import Link
 
 # The default point lies this far above the normal approximation at FER 0.01: near the waterfall
 # of a good code of any length, and the same on every machine.
@@ -47,6 +50,8 @@ def _markdown(report: dict[str, Any]) -> str:
         ["link", report["link"]["label"]],
         ["point", f"{report['gap_db']:.2f} dB from capacity"],
     ]
+    if report["installation"]:
+        rows.append(["installation", report["installation"]])
     if cuda := report["cuda"]:
         rows.append(["CUDA", "{architecture}, driver {driver}, nvcc {nvcc}".format(**cuda)])
         rows += [[f"check of {c['kernel']}", c["problem"] or "passed"] for c in cuda["checks"]]
@@ -57,7 +62,7 @@ def _markdown(report: dict[str, Any]) -> str:
     return f"{_table(rows)}\n\n{_table(figures)}"
 
 
-def _snr_db(link: Any, gap_db: list[float] | None) -> float:
+def _snr_db(link: "Link", gap_db: list[float] | None) -> float:
     from pasjax.simulation.settings import round_db
     from pasjax.theory.capacity import normal_approximation_snr_db
 
@@ -106,8 +111,12 @@ def bench(
     from pasjax.links.build import build_link
     from pasjax.simulation.bench import compare_backends
 
+    def build(backend: str) -> "Link":
+        chosen: dict[str, Any] = settings | {"backend": backend}
+        return build_link(**chosen)
+
     report = compare_backends(
-        lambda backend: build_link(**settings | {"backend": backend}),
+        build,
         settings.get("backend", "auto"),
         lambda link: _snr_db(link, run["gap_db"]),
         duration,

@@ -85,6 +85,8 @@ def _remedy() -> str:
         return "JAX needs compute capability 5.2 and driver 525, or newer ones"
     kept = next((cuda for cuda in suited if cuda in plugins), suited[0])
     others = [name for cuda in plugins if cuda != kept for name in plugins[cuda]]
+    if kept == 12 and 13 in plugins:
+        others.append("nvidia-cuda-nvcc")  # JAX would go on taking CUDA 13's assembler from it
     removal = f"pip uninstall -y {' '.join(others)} && " if others else ""
     return f"run: {removal}pip install 'jax[cuda{kept}]=={jax.__version__}'"
 
@@ -107,6 +109,10 @@ def plugin_problem() -> str | None:
     return None
 
 
+def _chosen_platforms() -> str | None:
+    return jax.config.values["jax_platforms"]
+
+
 def _jax_sees_a_gpu() -> bool:
     try:
         return bool(jax.local_devices(backend="cuda"))
@@ -116,7 +122,7 @@ def _jax_sees_a_gpu() -> bool:
 
 def unseen_gpu() -> str | None:
     """Say why JAX cannot see this machine's GPU, unless the user has chosen JAX's platforms."""
-    if jax.config.jax_platforms or _jax_sees_a_gpu() or not first_gpu():
+    if _chosen_platforms() or not first_gpu() or _jax_sees_a_gpu():
         return None
     if sys.platform == "win32":
         cause = "on Windows, JAX reaches a GPU only under WSL"
@@ -125,3 +131,12 @@ def unseen_gpu() -> str | None:
     else:
         cause = plugin_problem() or f"its plugin did not start (see JAX's message, or {_remedy()})"
     return f"JAX cannot see this machine's NVIDIA GPU: {cause}"
+
+
+def how_to_reach_a_gpu() -> str:
+    """Give advice, as a clause, to a user who wants a GPU where JAX has another device."""
+    if problem := unseen_gpu() or plugin_problem():
+        return f"mend this: {problem}"
+    if _chosen_platforms():
+        return "unset JAX_PLATFORMS on a machine with an NVIDIA GPU"
+    return "run where NVIDIA's driver finds a GPU, on Linux or WSL"

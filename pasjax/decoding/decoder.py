@@ -11,6 +11,7 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 
 from pasjax.codes.code import Code
+from pasjax.cuda.installation import how_to_reach_a_gpu, plugin_problem, unseen_gpu
 from pasjax.cuda.target import kernel_platform
 from pasjax.decoding.choose import DecoderFunction, RuleLike, as_rule, is_named
 from pasjax.decoding.contract import (
@@ -55,11 +56,13 @@ def backends_here() -> list[str]:
 def _choose_kernel(graph: Graph, options: Options, backend: str) -> tuple[str, Kernel]:
     if backend not in ("auto", *backends_here()):
         wanted, platform = KERNELS[backend].platforms[0], kernel_platform()
-        remedy = "set JAX_PLATFORMS=cpu" if wanted == "cpu" else "install pasjax[cuda13]"
+        remedy = "set JAX_PLATFORMS=cpu" if wanted == "cpu" else how_to_reach_a_gpu()
         raise ValueError(
             f"backend {backend!r} runs on a {wanted.upper()}, but JAX's device is a "
             f"{platform}. Use backend 'xla', or {remedy}."
         )
+    if backend == "auto" and (unseen := unseen_gpu()):
+        warnings.warn(f"decoding on the CPU, because {unseen}.", stacklevel=1)
     failure = None
     for name in backends_here() if backend == "auto" else [backend]:
         suits = getattr(KERNELS[name], "suits", lambda q: True)
@@ -70,6 +73,8 @@ def _choose_kernel(graph: Graph, options: Options, backend: str) -> tuple[str, K
             kernel = KERNELS[name](graph, options)
         except NativeUnavailable as reason:
             failure = str(reason)
+            if name == "cuda" and (problem := plugin_problem()):
+                failure += f"; also, {problem}"
             continue
         if failure:
             warnings.warn(f"using the {name.upper()} decoder, because {failure}.", stacklevel=1)
@@ -243,6 +248,10 @@ class Decoder:
     def frames_at_once(self, evidence: Evidence) -> int:
         """Count the frames that fill every lane and thread, for evidence of this kind."""
         return self._kernel.frames_at_once(evidence)
+
+    def block_slots(self) -> int:
+        """Count the frames that the CUDA kernel decodes at once on this GPU; 0 for any other."""
+        return getattr(self._kernel, "block_slots", lambda: 0)()
 
     def memory_bytes(self, frames: int) -> int:
         """Bound the working memory for a batch, apart from evidence and results."""

@@ -1,9 +1,10 @@
-"""Timing a link: the whole of it as a simulation runs it, and each stage alone."""
+"""A link is timed as a whole, as a simulation runs it, and then each of its stages alone."""
 
 import os
 import platform
 import re
 import time
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -14,9 +15,11 @@ import jaxlib
 
 import pasjax
 from pasjax.cuda.first_use import forget_verdicts, verdicts_so_far
+from pasjax.cuda.installation import installed_plugins, plugin_problem, unseen_gpu
 from pasjax.cuda.nvcc import nvcc_version
-from pasjax.cuda.target import current_target
+from pasjax.cuda.target import HOST, current_target
 from pasjax.decoding.decoder import backends_here
+from pasjax.links.link import Link
 from pasjax.native.compiler import NativeUnavailable
 from pasjax.simulation.collect import collect
 from pasjax.simulation.runner import LocalExecutor, frame_address, frame_keys
@@ -46,9 +49,21 @@ def describe_machine() -> dict[str, Any]:
         "cores": cores,
         "versions": {
             **{module.__name__: module.__version__ for module in (pasjax, jax, jaxlib)},
+            **{name: v for plugin in installed_plugins().values() for name, v in plugin.items()},
             "python": platform.python_version(),
         },
     }
+
+
+def _check_installation() -> str | None:
+    """Start JAX, and return what is wrong with its installation for a GPU, if anything."""
+    if problem := plugin_problem():  # said first, since such a plugin may crash the process
+        warnings.warn(f"{problem}.", stacklevel=1)
+    try:
+        jax.local_devices()
+    except RuntimeError as error:
+        raise ValueError(f"JAX did not start: {' '.join(str(error).split())}") from None
+    return unseen_gpu() or problem
 
 
 def _describe_cuda() -> dict[str, Any] | None:
@@ -61,7 +76,7 @@ def _describe_cuda() -> dict[str, Any] | None:
     return {
         "architecture": target.architecture,
         "driver": target.driver,
-        "nvcc": nvcc_version(),
+        "nvcc": "none" if target == HOST else nvcc_version(target.architecture, target.driver),
         "checks": [{"kernel": name, "problem": found.problem} for name, found in verdicts_so_far()],
     }
 
@@ -75,7 +90,7 @@ def _seconds_per_call(function: Callable[..., Any], arguments: tuple, seconds: f
     return (time.perf_counter() - began) / calls
 
 
-def benchmark(link: Any, snr_db: float, seconds: float, batch: int | None) -> dict[str, Any]:
+def benchmark(link: Link, snr_db: float, seconds: float, batch: int | None) -> dict[str, Any]:
     """The whole link runs for ``seconds`` on all local devices; its stages then run on one."""
     about, executor, began = link.describe(), LocalExecutor(link, batch, None), time.perf_counter()
     try:
@@ -111,16 +126,17 @@ def benchmark(link: Any, snr_db: float, seconds: float, batch: int | None) -> di
 
 
 def compare_backends(
-    build: Callable[[str], Any],
+    build: Callable[[str], Link],
     backend: str,
-    snr_for: Callable[[Any], float],
+    snr_for: Callable[[Link], float],
     seconds: float,
     batch: int | None,
 ) -> dict[str, Any]:
-    """The benchmark of ``build(backend)``. With "auto", ``backends`` has the device's others too.
+    """Time ``build(backend)``. With "auto", ``backends`` has the device's other backends too.
 
     CUDA kernels are checked anew. A backend that fails has a ``problem`` in place of its figures.
     """
+    installation = _check_installation()
     if backend in ("auto", "cuda") and "cuda" in backends_here():
         forget_verdicts()
     link = build(backend)
@@ -145,4 +161,5 @@ def compare_backends(
         {"backend": name, **{key: reports[name][key] for key in _COMPARED}} for name in timed
     ]
     entries += [{"backend": name, "problem": problem} for name, problem in problems.items()]
-    return reports[timed[0]] | {"backends": entries, "cuda": _describe_cuda()}
+    about_gpu = {"cuda": _describe_cuda(), "installation": installation}
+    return reports[timed[0]] | {"backends": entries} | about_gpu
