@@ -16,6 +16,7 @@ import optax
 
 from pasjax.optimization.constraints import LIMIT_TOLERANCE
 from pasjax.optimization.loss import Loss
+from pasjax.optimization.precision import float64_on_cpu
 from pasjax.support.arrays import Array
 
 # A descent has settled when the gradient is below _FLAT, or when it is below _GENTLE and
@@ -206,6 +207,6 @@ def descend(
             optimizer = optimizer or noisy_optimizer(objective.learning_rate, steps)
             _descend_noisily(run, optimizer, steps, random)
         else:
-            with jax.enable_x64(True):
+            with float64_on_cpu():
                 _descend_smoothly(run, optimizer or default_optimizer(), steps, tolerance)
     return run

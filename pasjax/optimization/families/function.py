@@ -9,6 +9,7 @@ import numpy as np
 
 from pasjax.modulation.constellation import Constellation, check_planar
 from pasjax.optimization.families.family import STATIC, ByIdentity, Family
+from pasjax.optimization.precision import float64_on_cpu
 from pasjax.support.arrays import Array, PyTree, finite_array, namespace
 
 # L-BFGS keeps 60 vectors of this length.
@@ -31,7 +32,7 @@ class FunctionFamily(Family):
 
     def constellation(self, parameters: Array) -> Constellation:
         if namespace(parameters) is np:
-            with jax.enable_x64(True):
+            with float64_on_cpu():
                 return self._call(jax.numpy.asarray(parameters, float))
         return self._call(parameters)
 
