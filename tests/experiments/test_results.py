@@ -274,3 +274,13 @@ def test_thresholds(made):
     assert capacity_db(link["net_rate"]) < link["threshold_snr_db"]
     # The waterfall is found to 0.125 dB, from four frames whose noise varies by 0.2 dB.
     assert link["waterfall_snr_db"] == pytest.approx(link["threshold_snr_db"], abs=0.6)
+
+
+def test_gpu_batches(made):
+    rows = made.table("gpu_batches")
+    assert len(rows) == 4
+    for row in rows:
+        assert 0.003 < row["fer"] < 0.03
+        # A launch lasts at least 100 iterations, since some of its frames fail.
+        most = row["batch"] * row["mean_iterations"] / (100 * row["slots"])
+        assert 0.75 <= row["used"] < min(most, 1)

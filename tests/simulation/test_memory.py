@@ -22,6 +22,29 @@ def test_the_batch_follows_an_accelerators_memory():
     assert memory.frames_per_device(link, gpus(2, 16), None, 11, 1) == 6
 
 
+def test_a_cuda_batch_follows_the_block_slots_within_memory_and_the_stop_rule():
+    def batch(slots=400, frame_bytes=2**10, most=None, devices=1, **about):
+        link = types.SimpleNamespace(
+            describe=lambda: {"n": 6000, "iterations": 100, "edges": 18000, "q": 7} | about,
+            decoder=types.SimpleNamespace(block_slots=lambda: slots),
+            memory_bytes=lambda frames: frames * frame_bytes,
+        )
+        return memory.frames_per_device(link, gpus(devices, 16), None, most, 1)
+
+    usual = batch()
+    assert batch(slots=800) == 2 * usual
+    assert batch(n=200) > usual > batch(n=64800) > 400
+    assert batch(iterations=1000) > usual > batch(iterations=20)
+    assert batch(rounds=8) == batch(slots=0) == 2048
+    assert 0.89 * 16 < 2 * batch(frame_bytes=2**23) * 2**23 / 2**30 <= 0.9 * 16
+    assert (batch(most=11), batch(most=11, devices=2), batch(most=usual + 1)) == (11, 6, usual + 1)
+    for most in (3 * usual - 1, 10**6 + 1):
+        frames = batch(most=most)
+        assert usual <= frames < 2 * usual
+        assert -most % frames < most / frames + 1  # under one idle frame a launch
+    assert batch(frame_bytes=2**23, most=1000) == 500
+
+
 def test_a_batch_that_cannot_fit_shrinks_and_a_frame_that_cannot_is_refused():
     with pytest.warns(UserWarning, match="using 256"):
         assert (
