@@ -34,6 +34,7 @@ nav:
           - standards.md
           - samples.md
           - short-frames.md
+          - gpu-install.md
           - gpu.md
       - A link's parts:
           - codes.md
