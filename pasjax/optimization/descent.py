@@ -127,7 +127,8 @@ def _settle(run: Descent, optimizer: Any, steps: int, tolerance: float) -> bool:
 
 def _descend_smoothly(run: Descent, optimizer: Any, steps: int, tolerance: float) -> None:
     """The method of multipliers: settle, push harder on broken limits, repeat."""
-    error = np.inf
+    # The objective's slope weighs it against a user's penalty, so a stale one moves the optimum.
+    error, needs_fresh_round = np.inf, run.loss.penalty is not None
     run.update_objective()
     for _ in range(_MAX_ROUNDS):
         if not _settle(run, optimizer, steps, tolerance):
@@ -135,7 +136,9 @@ def _descend_smoothly(run: Descent, optimizer: Any, steps: int, tolerance: float
         rate, is_steady = run.update_objective()
         error = run.update_multipliers(rate, error)
         if error < LIMIT_TOLERANCE and is_steady:
-            return
+            if not needs_fresh_round:
+                return
+            needs_fresh_round = False
     run.failure = "the limits were not settled" if is_steady else "the SNR was not settled"
 
 
