@@ -26,9 +26,9 @@ FIELDS = list(filter(is_field_size, range(2, 257)))
 
 def resources():
     version = nvcc.nvcc_version()
-    for q in [7] if experiment.quick else FIELDS:
+    for q in [7] if experiment.quick else [2, 7, 13, 49, 64, 256]:
         n = 6000 if q <= 13 else 1000
-        for architecture in nvcc.ARCHITECTURES if q in (7, 13, 64, 256) else ["sm_80"]:
+        for architecture in nvcc.ARCHITECTURES if q in (7, 13, 64) else ["sm_80"]:
             build = choose_build(q, 16, n, architecture)
             about = {"q": q, "n": n, "architecture": architecture, "threads": build.most_threads}
             about |= {"lanes": build.lanes, "shared_beliefs": build.shared_beliefs}
