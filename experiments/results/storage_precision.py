@@ -3,8 +3,6 @@
 The points are in the waterfall, where a loss of 0.01 dB would add a third to the failures.
 """
 
-import copy
-
 import jax
 import numpy as np
 
@@ -18,8 +16,7 @@ cases = [(7, 21600, 0.37, 1)] if experiment.quick else [(7, 21600, 0.4, 64), (13
 rows = []
 for p, n, gap_db, batches in cases:
     link = pasjax.cqam_link(p=p, n=n)
-    in_32_bits = copy.copy(link)
-    in_32_bits.decoder = pasjax.Decoder(link.code, posteriors=True)
+    in_32_bits = link.replace(decoder=pasjax.SumProduct(full_precision=True))
     snr_db = link.describe()["capacity_snr_db"] + gap_db
     keys = jax.random.split(jax.random.key(0), (batches, BATCH))
     row, failed = {"p": p, "n": n, "gap_db": gap_db, "frames": keys.size}, {}

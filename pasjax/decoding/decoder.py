@@ -138,8 +138,11 @@ class Decoder:
             iterations, schedule, backend
         )
         self._graph, self.rule = Graph.of(code), as_rule(rule)
-        options = Options(self.schedule, bool(stop_early), bool(posteriors))
+        self.stop_early, self.posteriors = bool(stop_early), bool(posteriors)
+        options = Options(self.schedule, self.stop_early, self.posteriors)
         if type(self.rule) is SumProduct:
+            if self.rule.full_precision:  # the kernels keep 32 bits for the posteriors' sake
+                options = Options(self.schedule, self.stop_early, posteriors=True)
             self.backend, self._kernel = _choose_kernel(self._graph, options, backend)
             return
         self.backend, self.schedule = "xla", "own"

@@ -24,10 +24,16 @@ class SumProduct(DecodingRule):
     A decoder runs it in a fused kernel for its backend. ``start`` and ``step`` give the layered
     schedule in JAX, for a rule of your own to build on.
 
+    Attributes:
+        full_precision: whether the fused kernels keep 32-bit messages also in long frames, where
+            they otherwise store 16 bits.
+
     >>> import pasjax
     >>> pasjax.bpsk_link(n=120).decoder.rule
-    SumProduct()
+    SumProduct(full_precision=False)
     """
+
+    full_precision: bool = dataclasses.field(default=False, kw_only=True)
 
     def start(self, code: Code, log_likelihoods: jax.Array) -> State:
         return XlaKernel(Graph.of(code), Options()).start(log_likelihoods)

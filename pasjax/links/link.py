@@ -220,10 +220,13 @@ class Link(Frozen):
         def send(keys: jax.Array, codewords: jax.Array, snr_db: ArrayLike) -> Observation:
             return self.observe(keys, transmitter.modulate(codewords), snr_db)
 
+        def decode(observation: Observation, variance: jax.Array, sent: jax.Array) -> Decoded:
+            return self.receiver.receive(observation, variance, sent=sent).decoded
+
         source = run("matcher", lambda keys: transmitter.draw(keys)[0], keys)
         codewords = run("encoder", transmitter.layout.encode, source.message)
         seen = run("channel", send, keys, codewords, snr_db)
-        decoded = run("decoder", self.receiver.receive, *seen, None, codewords).decoded
+        decoded = run("decoder", decode, *seen, codewords)
         run("counting", self._count, source, decoded)
         return found
 

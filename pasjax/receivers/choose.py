@@ -64,9 +64,13 @@ def unpacked(s: ReceiverSettings, code: Code) -> ReceiverSettings:
         call = functools.partial(_call, given)
         call.__name__ = type(given).__name__  # type: ignore[attr-defined]
         return dataclasses.replace(s, decoder=call)
-    if type(given.rule) is SumProduct:
+    if not given.stop_early:
+        raise ValueError("a link's decoder stops at a codeword; build it without stop_early=False.")
+    rule = given.rule
+    if type(rule) is SumProduct:
         s = dataclasses.replace(s, schedule=given.schedule, backend=given.backend)
-    return dataclasses.replace(s, iterations=given.iterations, decoder=given.rule)  # type: ignore[arg-type]
+        rule = SumProduct(full_precision=rule.full_precision or given.posteriors)
+    return dataclasses.replace(s, iterations=given.iterations, decoder=rule)  # type: ignore[arg-type]
 
 
 def build_ends(

@@ -32,10 +32,9 @@ class HardDecisions(Receiver):
 
     def frame_counts(self, frames: Outcome) -> dict[str, jax.Array]:
         """Count the wrong points, which give the modulation's symbol error rate."""
-        sent, decided = map(
-            self.front_end.layout.point_numbers, (frames.codewords, frames.decoded.symbols)
-        )
-        return {"point_errors": jnp.sum(sent != decided, axis=1, dtype=jnp.int32)}
+        # The digits of a right point all cancel, so that they pick the number 0.
+        numbers = self.front_end.layout.point_numbers(frames.codewords ^ frames.decoded.symbols)
+        return {"point_errors": jnp.sum(numbers != 0, axis=1, dtype=jnp.int32)}
 
     def memory_bytes(self, frames: int) -> int:
         layout = self.front_end.layout

@@ -39,7 +39,7 @@ class Once(Receiver):
     def _in_code_order(self, decoded: Decoded, state: State) -> Received:
         symbols = self.front_end.layout.order.in_code_order(decoded.symbols)
         own = state.own if isinstance(state, RuleState) else None
-        return Received(decoded._replace(symbols=symbols), own)
+        return Received(decoded._replace(symbols=symbols, posteriors=None), own)
 
 
 class _Progress(NamedTuple):

@@ -9,6 +9,7 @@ import numpy as np
 from jax import lax
 from jax.experimental.xla_metadata import set_xla_metadata
 
+_MOST_SLICES = 4
 # XLA's GPU compiler cuts a function of over 2000 operations into parts that call each other, and
 # then takes exponential time. This leaves room for constants and for the reduction's own work.
 MOST_OPERATIONS = 1400
@@ -62,7 +63,9 @@ def in_one_kernel(
 
 
 def take(values: jax.Array, places: np.ndarray) -> jax.Array:
-    """Pick ``values[:, places]``, as a slice if the places are consecutive, since that fuses."""
-    if places.size and (np.diff(places) == 1).all():
-        return values[:, int(places[0]) : int(places[-1]) + 1]
-    return values[:, places]
+    """Pick ``values[:, places]``. A few runs of consecutive places are slices, which fuse."""
+    breaks = np.flatnonzero(np.diff(places) != 1) + 1
+    if not places.size or breaks.size >= _MOST_SLICES:
+        return values[:, places]
+    runs = [values[:, int(run[0]) : int(run[-1]) + 1] for run in np.split(places, breaks)]
+    return jnp.concatenate(runs, axis=1) if breaks.size else runs[0]

@@ -38,7 +38,7 @@ def overlap(first, second):
 )
 def test_binary_curves_match_aff3ct(public_data, matrix, curve, schedule, iterations, backend):
     lowest = 3e-3 if backend == "native" else 4e-2
-    points = [p for p in published(public_data, f"LDPC_{curve}_*") if lowest < p["fer"] < 0.4]
+    points = [p for p in published(public_data, f"LDPC_{curve}_SPA_*") if lowest < p["fer"] < 0.4]
     link = pasjax.bpsk_link(
         public_data / "binary" / f"{matrix}.alist",
         schedule=schedule,

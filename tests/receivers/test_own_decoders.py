@@ -143,6 +143,7 @@ def broken(**methods):
         (broken(step=lambda s, code, state, x: (state, x[0])), "broken must return real extr"),
         (broken(step=lambda s, code, state, x: (x[:, 0], x)), "broken must keep the shapes"),
         (Damped, "not a class"),
+        (pasjax.Decoder(CODE, backend="xla", stop_early=False), "without stop_early"),
         ("min-max", "sum-product"),
         (pasjax.Decoder(pasjax.Code([[1, 1]], 5), backend="xla"), "not this link's code"),
     ],
@@ -183,6 +184,15 @@ def test_a_decoder_object_runs_with_its_settings_or_its_own_methods():
     contrary = plain.replace(decoder=Contrary(CODE, backend="xla"))
     assert contrary.describe()["label"].endswith("Contrary")
     assert np.mean(counts_of(contrary, 30).bit_errors > 0) > 0.8
+
+
+def test_a_rule_with_settings_is_saved_by_name(tmp_path):
+    link = link_of("ask").replace(decoder="sum-product:full_precision=yes")
+    link.save(tmp_path)
+    loaded = pasjax.load_link(tmp_path)
+    assert loaded.decoder.rule == pasjax.SumProduct(full_precision=True)
+    precise = link.replace(decoder=pasjax.Decoder(CODE, backend="xla", posteriors=True))
+    assert loaded.fingerprint() == precise.fingerprint() != link_of("ask").fingerprint()
 
 
 def test_no_part_can_be_swapped_behind_a_links_hash():
