@@ -32,9 +32,9 @@ class HardDecisions(Receiver):
 
     def frame_counts(self, frames: Outcome) -> dict[str, jax.Array]:
         """Count the wrong points, which give the modulation's symbol error rate."""
-        # The digits of a right point all cancel, so that they pick the number 0.
-        numbers = self.front_end.layout.point_numbers(frames.codewords ^ frames.decoded.symbols)
-        return {"point_errors": jnp.sum(numbers != 0, axis=1, dtype=jnp.int32)}
+        decided = self.front_end.likeliest(frames.observation, frames.noise_variance)
+        is_wrong = decided != self.front_end.layout.point_numbers(frames.codewords)
+        return {"point_errors": jnp.sum(is_wrong, axis=1, dtype=jnp.int32)}
 
     def memory_bytes(self, frames: int) -> int:
         layout = self.front_end.layout
