@@ -37,6 +37,7 @@ BACKENDS = ("auto", *KERNELS)
 MAX_ITERATIONS = 10_000
 # More frames a call gain nothing on a CPU, and delay the stop rules.
 _LARGEST_BATCH = 4096
+_BUILT_IN_THE_KERNEL = "rule", "schedule", "backend", "stop_early", "posteriors"
 
 
 def check_decoder_settings(iterations: int, schedule: str, backend: str) -> tuple[int, str, str]:
@@ -134,15 +135,14 @@ class Decoder:
         posteriors: bool = False,
         rule: RuleLike | DecoderFunction = None,
     ) -> None:
-        self.iterations, self.schedule, backend = check_decoder_settings(
-            iterations, schedule, backend
-        )
+        self.iterations, schedule, backend = check_decoder_settings(iterations, schedule, backend)
         self._graph, self.rule = Graph.of(code), as_rule(rule)
         self.stop_early, self.posteriors = bool(stop_early), bool(posteriors)
-        options = Options(self.schedule, self.stop_early, self.posteriors)
+        options = Options(schedule, self.stop_early, self.posteriors)
         if type(self.rule) is SumProduct:
             if self.rule.full_precision:  # the kernels keep 32 bits for the posteriors' sake
-                options = Options(self.schedule, self.stop_early, posteriors=True)
+                options = Options(schedule, self.stop_early, posteriors=True)
+            self.schedule = schedule
             self.backend, self._kernel = _choose_kernel(self._graph, options, backend)
             return
         self.backend, self.schedule = "xla", "own"
@@ -150,6 +150,15 @@ class Decoder:
             self.iterations, self._kernel = 1, FunctionKernel(self._graph, options, self.rule)
         else:
             self._kernel = RuleKernel(self._graph, options, self.rule)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        # The kernel would go on as it was built, under the label and hash of the new value.
+        if name in _BUILT_IN_THE_KERNEL and name in vars(self) and type(self) is Decoder:
+            raise AttributeError(
+                f"cannot set {name} of a Decoder that is built. Build another, or use "
+                "link.replace(decoder=…, schedule=…)."
+            )
+        super().__setattr__(name, value)
 
     @property
     def code(self) -> Code:

@@ -197,7 +197,8 @@ def test_a_rule_with_settings_is_saved_by_name(tmp_path):
 
 def test_no_part_can_be_swapped_behind_a_links_hash():
     link = link_of("ask")
-    for owner, name in [(link, "decoder"), (link.receiver, "decoder"), (link.receiver, "receive")]:
+    swaps = [(link, "decoder"), (link.receiver, "decoder"), (link.receiver, "receive")]
+    for owner, name in [*swaps, (link.decoder, "rule"), (link.decoder, "schedule")]:
         with pytest.raises(AttributeError, match=r"link\.replace"):
             setattr(owner, name, None)
 
